@@ -1,0 +1,3 @@
+export { decodeText } from './decode-text.ts';
+export { formatDuration, parseDuration } from './duration.ts';
+export { matchesMask } from './mask.ts';
