@@ -1,1 +1,6 @@
-export {};
+export { generateHostKeys } from './generate.ts';
+export { parseHostKeys, type TrustedHostKey } from './host-keys.ts';
+export { fingerprintOf, keyFromBlob, type SshPublicKey } from './key-blob.ts';
+export type { SshPrivateKey } from './openssh-private.ts';
+export { readPrivateKey } from './private-keys.ts';
+export { parsePublicKeys } from './public-keys.ts';
