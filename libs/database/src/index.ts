@@ -1,1 +1,3 @@
-export {};
+export { Database, type Transaction } from './database.ts';
+export { DatabaseModule } from './database.module.ts';
+export { isUniqueViolation } from './failures.ts';

@@ -1,0 +1,70 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Module, type DynamicModule, type Type } from '@nestjs/common';
+import { hasCode } from '@quayside/errors';
+import { Health, Logger, Settings } from '@quayside/service';
+import { DataSource, MigrationExecutor, type MigrationInterface } from 'typeorm';
+import { Database } from './database.ts';
+import { translateFailure } from './failures.ts';
+
+interface Schema {
+  readonly entities: Type[];
+  readonly migrations: Type<MigrationInterface>[];
+}
+
+@Module({})
+export class DatabaseModule {
+  /** Provides the Database, migrated, in a schema that has the service's name. */
+  static of(schema: Schema): DynamicModule {
+    const provider = {
+      provide: Database,
+      inject: [Settings, Logger, Health],
+      async useFactory(settings: Settings, logger: Logger, health: Health): Promise<Database> {
+        const database = new Database(await connectPatiently(settings, logger, schema), settings.service);
+        health.addCheck('database', async () => (await database.query('SELECT 1')).length === 1);
+        return database;
+      },
+    };
+    return { module: DatabaseModule, global: true, providers: [provider], exports: [provider] };
+  }
+}
+
+async function connectPatiently(settings: Settings, logger: Logger, schema: Schema): Promise<DataSource> {
+  for (let attempt = 0; ; attempt++) {
+    const source = dataSourceOf(settings, logger, schema);
+    try {
+      await source.initialize();
+      await migrate(source, settings.service);
+      return source;
+    } catch (error) {
+      if (source.isInitialized) await source.destroy();
+      if (!hasCode(translateFailure(error), 'unavailable')) throw error;
+      if (attempt % 40 === 0) logger.warn('Waiting for the database', { error });
+      await sleep(250);
+    }
+  }
+}
+
+function dataSourceOf(settings: Settings, logger: Logger, { entities, migrations }: Schema): DataSource {
+  return new DataSource({
+    type: 'postgres',
+    url: settings.required('DATABASE_URL'),
+    entities,
+    migrations,
+    applicationName: `quayside-${settings.service}`,
+    installExtensions: false,
+    poolSize: settings.integer('DATABASE_POOL_SIZE', 12),
+    connectTimeoutMS: 10_000,
+    poolErrorHandler: (error: unknown) => logger.debug('An idle database connection was lost', { error }),
+    // With only its own schema on the path, a service cannot read another's tables by accident.
+    extra: { options: `-c search_path=${settings.service}`, keepAlive: true },
+  });
+}
+
+/** One transaction under a lock, so that replicas which start together migrate once, and a crash leaves no half. */
+async function migrate(source: DataSource, schema: string): Promise<void> {
+  await source.transaction(async (tx) => {
+    await tx.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`${schema}:migrations`]);
+    await tx.query(`CREATE SCHEMA IF NOT EXISTS ${schema}`);
+    await new MigrationExecutor(source, tx.queryRunner).executePendingMigrations();
+  });
+}

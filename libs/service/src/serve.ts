@@ -1,0 +1,97 @@
+import 'reflect-metadata';
+import { Module, type DynamicModule, type Type } from '@nestjs/common';
+import { DiscoveryModule, NestFactory } from '@nestjs/core';
+import type { ServiceName } from '@quayside/contracts';
+import { Clock } from './clock.ts';
+import { Health } from './health.ts';
+import { Logger } from './logger.ts';
+import { Loops } from './loops.ts';
+import { Metrics } from './metrics.ts';
+import { OpsServer } from './ops-server.ts';
+import { Peers } from './peers.ts';
+import { RpcHost } from './rpc-host.ts';
+import { Settings } from './settings.ts';
+
+const SHUTDOWN_LIMIT_MS = 15_000;
+
+/** What each package in services/ exports, under the name `service`. */
+export interface ServiceDefinition {
+  readonly name: ServiceName;
+  readonly module: Type;
+}
+
+export interface RunningService {
+  /** A provider of the service. */
+  get<Provider>(type: Type<Provider>): Provider;
+  stop(): Promise<void>;
+}
+
+@Module({ imports: [DiscoveryModule], providers: [RpcHost, OpsServer] })
+class RootModule {}
+
+@Module({})
+class FoundationModule {}
+
+function foundation(settings: Settings): DynamicModule {
+  const providers = [
+    { provide: Settings, useValue: settings },
+    { provide: Logger, useValue: new Logger(settings) },
+    { provide: Metrics, useValue: new Metrics(settings) },
+    Clock,
+    Health,
+    Loops,
+    Peers,
+  ];
+  return { module: FoundationModule, global: true, providers, exports: providers };
+}
+
+/**
+ * Starts one service. Work that needs another service belongs in a loop, not in a start-up hook,
+ * so that services can start in any order.
+ */
+export async function startService(
+  definition: ServiceDefinition,
+  environment: NodeJS.ProcessEnv,
+): Promise<RunningService> {
+  const imports = [foundation(new Settings(definition.name, environment)), definition.module];
+  const app = await NestFactory.createApplicationContext(
+    { module: RootModule, imports },
+    { logger: false, abortOnError: false },
+  );
+  await app.get(OpsServer).start();
+  await app.get(RpcHost).start();
+  app.get(Loops).start();
+  app.get(Health).serving = true;
+  app.get(Logger).info('Started');
+  return {
+    get: (type) => app.get(type),
+    async stop() {
+      app.get(Health).serving = false;
+      await Promise.all([app.get(RpcHost).stop(), app.get(Loops).stop()]);
+      await app.close();
+      app.get(OpsServer).stop();
+      app.get(Logger).info('Stopped');
+    },
+  };
+}
+
+/** Makes this process run the services, until it gets a signal or the parent that forked it is gone. */
+export async function serve(definitions: readonly [ServiceDefinition, ...ServiceDefinition[]]): Promise<void> {
+  const logger = new Logger(new Settings(definitions[0].name, process.env));
+  const die = (error: unknown): never => {
+    logger.error('The process cannot go on', { error });
+    process.exit(1);
+  };
+  process.on('uncaughtException', die);
+
+  const stopRequested = new Promise<void>((resolve) => {
+    for (const cause of ['SIGINT', 'SIGTERM', 'disconnect'] as const) process.on(cause, () => resolve());
+    if (process.send && !process.connected) resolve();
+  });
+  const starting = Promise.all(definitions.map((definition) => startService(definition, process.env))).catch(die);
+  const services = await Promise.race([starting, stopRequested.then(() => [])]);
+  await stopRequested;
+  setTimeout(() => die(new Error('Shutdown took too long')), SHUTDOWN_LIMIT_MS);
+  await Promise.all(services.map((service) => service.stop()));
+  process.exit(0);
+}
