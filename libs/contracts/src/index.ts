@@ -1,7 +1,7 @@
 export { allServices, descriptorSet, ownerOf, SERVICE_NAMES, type ServiceName } from './catalogue.ts';
 export { newEvent, stableId, type EventInit } from './event.ts';
-export { accessOf, isPublic, keyFieldOf, rulesOf } from './options.ts';
+export { accessOf, isPublic, keyFieldOf, rulesOf, timeoutMsOf } from './options.ts';
 export { pageOf, readPageRequest, type PageRequest } from './paging.ts';
-export { applyMask, changedFields, maskOf, withoutFields } from './update.ts';
+export { applyMask, changedFields, isSection, maskOf, withoutFields } from './update.ts';
 export { findViolations, findRequestViolations, joinPath } from './validation.ts';
 export { millisecondsOf } from './time.ts';

@@ -27,3 +27,8 @@ export function keyFieldOf(schema: DescMessage): DescField {
   if (!key) throw new Error(`${schema.typeName} has no key field`);
   return key;
 }
+
+/** How long a public call may take. */
+export function timeoutMsOf(method: DescMethod): number {
+  return (accessOf(method).timeoutSeconds || 30) * 1000;
+}

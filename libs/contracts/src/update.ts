@@ -75,7 +75,7 @@ export function withoutFields<Schema extends DescMessage>(
 }
 
 /** A group of settings, which is merged field by field. A duration or a time is one value. */
-function isSection(field: DescField): field is DescField & { fieldKind: 'message' } {
+export function isSection(field: DescField): field is DescField & { fieldKind: 'message' } {
   return field.fieldKind === 'message' && !field.message.typeName.startsWith('google.protobuf.');
 }
 
