@@ -4,3 +4,4 @@ export { fingerprintOf, keyFromBlob, type SshPublicKey } from './key-blob.ts';
 export type { SshPrivateKey } from './openssh-private.ts';
 export { readPrivateKey } from './private-keys.ts';
 export { parsePublicKeys } from './public-keys.ts';
+export { SIGNATURE_ALGORITHMS, verifySignature } from './signature.ts';
