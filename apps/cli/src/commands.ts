@@ -1,0 +1,12 @@
+import type { Command } from 'commander';
+
+interface CommandEntry {
+  readonly summary: string;
+  /** The module's `define` adds the arguments, options, subcommands and action. An action fails by throwing. */
+  load(): Promise<{ define(command: Command): void }>;
+}
+
+/** In the order of the help text. A module is loaded only when its command is named. */
+export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
+  serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },
+};

@@ -1,0 +1,29 @@
+import { existsSync } from 'node:fs';
+
+/** The real clients and servers that tests talk to: each one's Debian package, and a file that shows it is there. */
+export const DEBIAN_PEERS = {
+  sftp: { package: 'openssh-client', file: '/usr/bin/sftp' },
+  scp: { package: 'openssh-client', file: '/usr/bin/scp' },
+  ssh: { package: 'openssh-client', file: '/usr/bin/ssh' },
+  'ssh-keygen': { package: 'openssh-client', file: '/usr/bin/ssh-keygen' },
+  sshd: { package: 'openssh-server', file: '/usr/sbin/sshd' },
+  gpg: { package: 'gnupg', file: '/usr/bin/gpg' },
+  paramiko: { package: 'python3-paramiko', file: '/usr/lib/python3/dist-packages/paramiko' },
+  asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },
+  rclone: { package: 'rclone', file: '/usr/bin/rclone' },
+  lftp: { package: 'lftp', file: '/usr/bin/lftp' },
+  curl: { package: 'curl', file: '/usr/bin/curl' },
+  psftp: { package: 'putty-tools', file: '/usr/bin/psftp' },
+  puttygen: { package: 'putty-tools', file: '/usr/bin/puttygen' },
+  jsch: { package: 'libjsch-java', file: '/usr/share/java/jsch.jar' },
+  java: { package: 'default-jdk-headless', file: '/usr/bin/javac' },
+  'ssh-audit': { package: 'ssh-audit', file: '/usr/bin/ssh-audit' },
+} as const;
+
+export type Peer = keyof typeof DEBIAN_PEERS;
+
+/** The packages to install so that these peers are there. */
+export function missingPackages(peers = Object.keys(DEBIAN_PEERS) as Peer[]): string[] {
+  const missing = peers.map((peer) => DEBIAN_PEERS[peer]).filter(({ file }) => !existsSync(file));
+  return [...new Set(missing.map((peer) => peer.package))];
+}

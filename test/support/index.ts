@@ -1,0 +1,9 @@
+// Nothing here imports vitest, so that plain Node can run the benchmark with it.
+export { startBackends, type Backends } from './backends.ts';
+export { requirePeers } from './peers.ts';
+export { claimPortOffset, type PortClaim } from './port-offsets.ts';
+export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';
+export { makeSshKey, openSshClient, sftp, type SshKey, type SshLogin } from './ssh-client.ts';
+export { startSshd, type Sshd } from './sshd.ts';
+export { temporaryFolder } from './temporary-folder.ts';
+export { waitFor } from './wait-for.ts';
