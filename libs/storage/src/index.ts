@@ -1,1 +1,10 @@
-export {};
+export { DiskStorage } from './disk/disk-storage.ts';
+export {
+  PRIVATE_NAME,
+  type Entry,
+  type NamedEntry,
+  type Space,
+  type Storage,
+  type StoredFile,
+  type Times,
+} from './storage.ts';

@@ -1,0 +1,171 @@
+import { Right } from '@quayside/contracts/vfs/v1/folders';
+import { hasCode, QuaysideError } from '@quayside/errors';
+import type { NamedEntry, Space, Times } from '@quayside/storage';
+import { listFolder, look } from './browsing.ts';
+import { Download } from './download.ts';
+import type { LiveView } from './live-view.ts';
+import { absolutePath, parentOf } from './paths.ts';
+import { RecentUploads, type Attributes } from './recent-uploads.ts';
+import { failureOf, Recorder, type Origin } from './recorder.ts';
+import type { Scope } from './scope.ts';
+import { versionKeyOf } from './staging/layout.ts';
+import { TreeChanges } from './tree-changes.ts';
+import { Upload } from './upload.ts';
+import { planUpload, stage, type UploadOptions } from './upload-plan.ts';
+import { openVersion, type Version } from './versions.ts';
+
+/**
+ * A site's files as one connection or one rule sees them. Every protocol goes through here, so this is the one place
+ * where paths are resolved, rights are checked and file events arise. Paths are the user's own; a relative one starts
+ * at the home folder.
+ */
+export class FileSystem {
+  private readonly view: LiveView;
+  private readonly recorder: Recorder;
+  private readonly recent = new RecentUploads();
+
+  constructor(origin: Origin) {
+    this.view = origin.view;
+    this.recorder = new Recorder(origin);
+  }
+
+  /** The absolute form of a path, with no look at storage. The view must have been loaded once. */
+  resolve(path: string, from = this.view.last.home): string {
+    return absolutePath(path, from);
+  }
+
+  async stat(path: string): Promise<Attributes & { readonly tag?: string }> {
+    const scope = await this.view.current();
+    const located = scope.locate(path);
+    const found = (await look(scope, located)) ?? this.recent.get(located);
+    if (!found) throw new QuaysideError('notFound', 'No such file or folder');
+    return found;
+  }
+
+  list(path: string): Promise<AsyncIterable<NamedEntry>> {
+    return this.attempt(path, 'access.denied', listFolder);
+  }
+
+  openDownload(path: string): Promise<Download> {
+    return this.attempt(path, 'file.downloadFailed', async (scope, located) => {
+      const staged = scope.isTemporary(located) ? await scope.staging.find(located) : undefined;
+      const held = staged?.state === 'held' ? staged.key : undefined;
+      if (!held) scope.require('Downloading', parentOf(located), Right.DOWNLOAD);
+      const file = await scope.storage.open(held ?? located, 'read').catch(async (error: unknown) => {
+        if (!hasCode(error, 'notFound') || !(await scope.staging.find(located))) throw error;
+        throw new QuaysideError('conflict', 'The upload of that file has not been finished');
+      });
+      try {
+        const entry = await file.stat();
+        if (entry.kind === 'folder') throw new QuaysideError('isAFolder', 'That is a folder');
+        return new Download(this.view, this.recorder, file, located, entry, held !== undefined);
+      } catch (error) {
+        await file.close();
+        throw error;
+      }
+    });
+  }
+
+  openUpload(path: string, options: UploadOptions = {}): Promise<Upload> {
+    return this.attempt(path, 'file.uploadFailed', async (scope, located) => {
+      const plan = await planUpload(scope, located, options);
+      const file = plan.base.kind === 'published' ? undefined : await stage(scope, plan, !this.recorder.isRule);
+      return new Upload(this.view, this.recorder, this.recent, scope, plan, () => this.openDownload(path), file);
+    });
+  }
+
+  /** A changed size makes a new version of the file, as any other write does. */
+  async truncate(path: string, size: number): Promise<void> {
+    const scope = await this.view.current();
+    const entry = await look(scope, scope.locate(path));
+    if (entry?.kind === 'file' && entry.size === size) return;
+    if (entry && 'state' in entry && entry.state !== 'held') {
+      // An unfinished upload stays unfinished: only its client's close may publish it.
+      const upload = await this.openUpload(path, { keep: true, mustExist: true });
+      return upload.truncate(size).finally(() => upload.interrupt('aborted'));
+    }
+    const upload = await this.openUpload(path, { keep: size > 0, mustExist: true });
+    await upload.truncate(size).catch(() => undefined);
+    await upload.commit();
+  }
+
+  makeFolder(path: string): Promise<void> {
+    return this.change(path, (changes, located) => changes.makeFolder(located));
+  }
+
+  removeFolder(path: string): Promise<void> {
+    return this.change(path, async (changes, located) => {
+      await changes.removeFolder(located);
+      this.recent.forget(located);
+    });
+  }
+
+  remove(path: string): Promise<void> {
+    return this.change(path, async (changes, located) => {
+      await changes.remove(located);
+      this.recent.forget(located);
+    });
+  }
+
+  rename(from: string, to: string, { replace }: { replace: boolean }): Promise<void> {
+    return this.change(from, async (changes, located, scope) => {
+      const [target, uploaded] = [scope.locate(to), this.recent.get(located)];
+      await changes.rename(located, target, replace);
+      this.recent.forget(located);
+      if (uploaded) this.recent.add(target, uploaded);
+    });
+  }
+
+  setTimes(path: string, times: Times): Promise<void> {
+    return this.change(path, (changes, located) =>
+      changes.setTimes(located, times, this.recent.get(located) !== undefined),
+    );
+  }
+
+  async space(): Promise<Space> {
+    return (await this.view.current()).storage.space();
+  }
+
+  /** For rules. */
+  async openVersion(versionId: string, sha256?: string): Promise<Version> {
+    return openVersion((await this.view.current()).storage, versionId, sha256);
+  }
+
+  /** For rules, once no run needs the version. Safe to repeat. */
+  async releaseVersion(versionId: string): Promise<void> {
+    await (await this.view.current()).storage.remove(versionKeyOf(versionId));
+  }
+
+  /** Resolves once every event so far is committed. Call it before reporting that a connection has ended. */
+  flush(): Promise<void> {
+    return this.recorder.flush();
+  }
+
+  private change(
+    path: string,
+    work: (changes: TreeChanges, located: string, scope: Scope) => Promise<void>,
+  ): Promise<void> {
+    return this.attempt(path, 'access.denied', (scope, located) =>
+      work(new TreeChanges(scope, this.recorder), located, scope),
+    );
+  }
+
+  /** Records a transfer that could not start, and any other operation that was refused for lack of a right. */
+  private async attempt<Result>(
+    path: string,
+    failureType: 'file.uploadFailed' | 'file.downloadFailed' | 'access.denied',
+    work: (scope: Scope, located: string) => Promise<Result>,
+  ): Promise<Result> {
+    await this.recorder.keepUp();
+    const scope = await this.view.current();
+    try {
+      return await work(scope, scope.locate(path));
+    } catch (error) {
+      if (failureType !== 'access.denied' || hasCode(error, 'denied')) {
+        const file = { path: absolutePath(scope.view.root + this.resolve(path)) };
+        this.recorder.reportInBackground({ type: failureType, ...failureOf(error), file });
+      }
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,91 @@
+import { createHash, type Hash } from 'node:crypto';
+import type { Storage, StoredFile, Times } from '@quayside/storage';
+import { chunksOf, lengthOf } from '../chunks.ts';
+import { Extents } from '../extents.ts';
+import { stateOf, withState, type StagedState } from './layout.ts';
+
+/** A staged file that is open for writing. It hashes what comes in order, and keeps its state true to its content. */
+export class StagedFile {
+  private readonly whole: Extents;
+  private hash: Hash = createHash('sha256');
+  private hashed = 0;
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly file: StoredFile,
+    public key: string,
+    public size = 0,
+  ) {
+    this.whole = new Extents(size);
+  }
+
+  read(target: Buffer, position: number): Promise<number> {
+    return this.file.read(target, position);
+  }
+
+  async write(chunks: readonly Buffer[], position: number): Promise<void> {
+    const end = position + lengthOf(chunks);
+    if (position > this.size) await this.expectGaps();
+    if (position < this.hashed) this.forgetHash();
+    const writing = this.file.write(chunks, position);
+    if (position === this.hashed) {
+      for (const chunk of chunks) this.hash.update(chunk);
+      this.hashed = end;
+    }
+    await writing;
+    this.whole.add(position, end);
+    this.size = Math.max(this.size, end);
+  }
+
+  async truncate(size: number): Promise<void> {
+    if (size > this.size) await this.expectGaps();
+    if (size < this.hashed) this.forgetHash();
+    await this.file.truncate(size);
+    this.whole.cutAt(size);
+    this.size = size;
+  }
+
+  async copyFrom(source: StoredFile, size: number): Promise<void> {
+    for await (const chunk of chunksOf(source, 0, size)) await this.write([chunk], this.size);
+  }
+
+  sync(): Promise<void> {
+    return this.file.sync();
+  }
+
+  /** Syncs and closes the file, and gives its SHA-256. */
+  async seal(times?: Times): Promise<string> {
+    for await (const chunk of chunksOf(this.file, this.hashed, this.size)) this.hash.update(chunk);
+    if (times) await this.file.setTimes(times);
+    await this.file.sync();
+    await this.file.close();
+    return this.hash.digest('hex');
+  }
+
+  /** Closes the file, and leaves the part that can be resumed. */
+  async park(): Promise<void> {
+    await this.truncate(this.whole.end);
+    await this.file.sync();
+    await this.file.close();
+    await this.become('parked');
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  async become(state: StagedState): Promise<void> {
+    const key = withState(this.key, state);
+    await this.storage.move(this.key, key, { replace: true });
+    this.key = key;
+  }
+
+  private async expectGaps(): Promise<void> {
+    if (stateOf(this.key) === 'writing') await this.become('scattered');
+  }
+
+  private forgetHash(): void {
+    this.hash = createHash('sha256');
+    this.hashed = 0;
+  }
+}

@@ -1,0 +1,197 @@
+import { constants } from 'node:fs';
+import { lutimes, mkdir, open, opendir, readdir, realpath, rmdir, statfs, unlink } from 'node:fs/promises';
+import { basename, dirname } from 'node:path/posix';
+import { hasCode, QuaysideError, systemCode } from '@quayside/errors';
+import {
+  PRIVATE_NAME,
+  type Entry,
+  type NamedEntry,
+  type Space,
+  type Storage,
+  type StoredFile,
+  type Times,
+} from '../storage.ts';
+import { openConfined, pinFolder, type PinnedFolder } from './confined.ts';
+import { DiskFile } from './disk-file.ts';
+import { entryAt } from './entry.ts';
+import { except, failure, rethrow } from './failures.ts';
+import { linkOrCopy, moveFile, renameToFreeName } from './move.ts';
+
+const LIST_BATCH = 128;
+/** Programs in the server's group may read what is published. Others may not. */
+const FILE_MODE = 0o660;
+const FOLDER_MODE = 0o770;
+
+/** Ordinary files below one folder. It follows no link below that folder, and never blocks the event loop. */
+export class DiskStorage implements Storage {
+  private realRoot?: string;
+
+  constructor(private readonly root: string) {}
+
+  async stat(key: string): Promise<Entry | undefined> {
+    try {
+      return await this.at(key, entryAt);
+    } catch (error) {
+      if (hasCode(error, 'notFound', 'notAFolder')) return undefined;
+      throw error;
+    }
+  }
+
+  async list(key: string): Promise<AsyncIterable<NamedEntry>> {
+    const entry = await this.stat(key);
+    if (entry?.kind !== 'folder') throw failure(entry ? 'ENOTDIR' : 'ENOENT');
+    return this.entriesOf(key);
+  }
+
+  async names(key: string): Promise<string[]> {
+    try {
+      return await this.inside(key, (folder) => readdir(folder));
+    } catch (error) {
+      if (hasCode(error, 'notFound')) return [];
+      throw error;
+    }
+  }
+
+  async open(key: string, access: 'read' | 'write'): Promise<StoredFile> {
+    const flags = access === 'read' ? constants.O_RDONLY : constants.O_RDWR;
+    return new DiskFile(await openConfined(await this.pathOf(key), flags).catch(rethrow));
+  }
+
+  async create(key: string): Promise<StoredFile> {
+    const path = await this.pathOf(key);
+    return new DiskFile(
+      await withPrivateFolder(dirname(path), () => open(path, 'wx+', FILE_MODE), { likelyMissing: true }),
+    );
+  }
+
+  async keep(from: string, to: string): Promise<void> {
+    const target = await this.pathOf(to);
+    await this.at(from, async (source) => {
+      const attempt = (): Promise<void> => withPrivateFolder(dirname(target), () => linkOrCopy(source, target));
+      try {
+        await attempt();
+      } catch (error) {
+        if (!hasCode(error, 'alreadyExists')) throw error;
+        await unlink(target);
+        await attempt();
+      }
+    });
+  }
+
+  move(from: string, to: string, { replace }: { replace: boolean }): Promise<void> {
+    return this.at(from, (source) =>
+      this.at(to, async (target) => {
+        const entry = await entryAt(source);
+        if (!entry) throw failure('ENOENT');
+        if (from === to) return;
+        await (entry.kind === 'file' ? moveFile(source, target, replace) : renameToFreeName(source, target));
+      }),
+    );
+  }
+
+  async remove(key: string): Promise<void> {
+    await this.at(key, unlink).catch((error: unknown) => {
+      if (!hasCode(error, 'notFound')) throw error;
+    });
+  }
+
+  async makeFolder(key: string): Promise<void> {
+    await this.at(key, (path) => mkdir(path, FOLDER_MODE));
+  }
+
+  async ensureFolder(key: string): Promise<void> {
+    if (key === '/') await mkdir(this.root, { recursive: true, mode: FOLDER_MODE }).catch(rethrow);
+    if (key === '/' || (await this.stat(key))?.kind === 'folder') return;
+    await this.ensureFolder(dirname(key));
+    await this.at(key, (path) => mkdir(path, FOLDER_MODE).catch(except('EEXIST')));
+    if ((await this.stat(key))?.kind !== 'folder') throw failure('ENOTDIR');
+    await this.syncFolder(dirname(key));
+  }
+
+  removeFolder(key: string): Promise<void> {
+    return this.at(key, (path) => rmdir(path));
+  }
+
+  setTimes(key: string, { accessed, modified }: Times): Promise<void> {
+    return this.at(key, (path) => lutimes(path, accessed, modified));
+  }
+
+  async syncFolder(key: string): Promise<void> {
+    try {
+      await using folder = await open(await this.pathOf(key), constants.O_RDONLY | constants.O_DIRECTORY);
+      await folder.sync();
+    } catch (error) {
+      // Some network file systems cannot sync a folder, and need not.
+      if (!['EINVAL', 'ENOTSUP', 'ENOENT', 'ENOTDIR'].includes(systemCode(error) ?? '')) rethrow(error);
+    }
+  }
+
+  async space(): Promise<Space> {
+    const { blocks, bavail, bsize } = await statfs(this.root).catch(rethrow);
+    return { totalBytes: blocks * bsize, freeBytes: bavail * bsize };
+  }
+
+  private async *entriesOf(key: string): AsyncIterable<NamedEntry> {
+    try {
+      await using folder = await pinFolder(await this.pathOf(key));
+      let names: string[] = [];
+      for await (const { name } of await opendir(folder.path, { bufferSize: LIST_BATCH })) {
+        if (names.push(name) < LIST_BATCH) continue;
+        yield* await describe(folder, names);
+        names = [];
+      }
+      yield* await describe(folder, names);
+    } catch (error) {
+      rethrow(error);
+    }
+  }
+
+  /** Runs `work` on a path to the key on which only the last name can be a link. */
+  private at<Result>(key: string, work: (path: string) => Promise<Result>): Promise<Result> {
+    return this.inside(dirname(key), (folder) => work(`${folder}/${basename(key) || '.'}`));
+  }
+
+  private async inside<Result>(key: string, work: (folder: string) => Promise<Result>): Promise<Result> {
+    try {
+      const path = await this.pathOf(key);
+      // Only Quayside writes to its private folder, and it makes no links.
+      if (key.startsWith(`/${PRIVATE_NAME}/`)) return await work(path);
+      await using folder = await pinFolder(path);
+      return await work(folder.path);
+    } catch (error) {
+      return rethrow(error);
+    }
+  }
+
+  private async pathOf(key: string): Promise<string> {
+    if (!key.startsWith('/') || /\/\.{1,2}(\/|$)|\/\/|\0/.test(key)) throw new Error(`Not a storage key: ${key}`);
+    this.realRoot ??= await realpath(this.root).catch((cause: unknown) => {
+      throw new QuaysideError('unavailable', "The site's root folder cannot be reached", { cause });
+    });
+    return key === '/' ? this.realRoot : this.realRoot.replace(/\/$/, '') + key;
+  }
+}
+
+/** A name that is not UTF-8 is not found again under its decoded form, and so is left out instead of garbled. */
+async function describe(folder: PinnedFolder, names: string[]): Promise<NamedEntry[]> {
+  const entries = await Promise.all(
+    names.map((name) => entryAt(`${folder.path}/${name}`).catch(except('ENAMETOOLONG'))),
+  );
+  return entries.flatMap((entry, index) => (entry ? { ...entry, name: names[index] as string } : []));
+}
+
+/** Empty private folders are removed at any time, so one may vanish between being made and being used. */
+async function withPrivateFolder<Result>(
+  folder: string,
+  work: () => Promise<Result>,
+  { likelyMissing = false } = {},
+): Promise<Result> {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      if (attempt > 0 || likelyMissing) await mkdir(folder, { recursive: true, mode: 0o700 });
+      return await work();
+    } catch (error) {
+      if (systemCode(error) !== 'ENOENT' || attempt === 5) rethrow(error);
+    }
+  }
+}
