@@ -1,1 +1,4 @@
-export {};
+import type { ServiceDefinition } from '@quayside/service';
+import { GatewayModule } from './gateway.module.ts';
+
+export const service: ServiceDefinition = { name: 'gateway', module: GatewayModule };

@@ -35,6 +35,13 @@ export class Handles {
     return new Lane();
   }
 
+  /** What is being written is not under its name yet, so a request by name has to be led to it. */
+  writerOf(path: string): OpenFile | undefined {
+    return [...this.#opened.values()]
+      .filter((opened) => opened instanceof OpenFile)
+      .findLast((file) => file.path === path && file.isWritable);
+  }
+
   get(handle: string): Opened {
     const opened = this.#opened.get(handle);
     if (!opened) throw new QuaysideError('invalid', 'the handle is not open');

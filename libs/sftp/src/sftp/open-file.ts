@@ -22,7 +22,7 @@ export class OpenFile {
   readonly file: SftpFile;
   readonly path: string;
   readonly lane: Lane;
-  readonly #isWritable: boolean;
+  readonly isWritable: boolean;
   #waiting: { batch: Batch; written: Promise<void> } | undefined;
   /** A client with requests under way sends CLOSE before it learns of a failure, and the file then has a hole. */
   #failure: { error: unknown } | undefined;
@@ -31,7 +31,7 @@ export class OpenFile {
     this.file = file;
     this.path = path;
     this.lane = lane;
-    this.#isWritable = isWritable;
+    this.isWritable = isWritable;
   }
 
   write(chunks: Buffer[], offset: number, length: number): Promise<void> {
@@ -64,7 +64,7 @@ export class OpenFile {
   }
 
   sync(): Promise<void> {
-    return this.lane.run(async () => (this.#isWritable ? this.#alter(() => this.file.sync()) : undefined));
+    return this.lane.run(async () => (this.isWritable ? this.#alter(() => this.file.sync()) : undefined));
   }
 
   close(): Promise<void> {
@@ -80,7 +80,7 @@ export class OpenFile {
   }
 
   async #alter(action: () => Promise<void>): Promise<void> {
-    if (!this.#isWritable) throw new QuaysideError('denied', 'the file is not open for writing');
+    if (!this.isWritable) throw new QuaysideError('denied', 'the file is not open for writing');
     if (this.#failure) throw this.#failure.error;
     try {
       await action();

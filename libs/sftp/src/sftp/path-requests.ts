@@ -6,8 +6,8 @@ import { PacketType } from './packet-types.ts';
 import { endOfFile, reply, type Reply } from './replies.ts';
 import { onHandle, onPath, pathOf, type RequestParser } from './request.ts';
 
-export const stat = onPath('look', async (path, { driver }) =>
-  reply(PacketType.attributes, attributeFields(await driver.stat(path))),
+export const stat = onPath('look', async (path, { driver, handles }) =>
+  reply(PacketType.attributes, attributeFields(await (handles.writerOf(path)?.file.stat() ?? driver.stat(path)))),
 );
 
 export const realpath = onPath('look', async (path) => nameReply(path));
@@ -39,9 +39,15 @@ export function rename(options: { replace: boolean }): RequestParser {
 }
 
 export const setstat: RequestParser = (fields) => {
-  const path = fields.bytes();
+  const name = fields.bytes();
   const changes = readChanges(fields);
-  return { order: 'alone', run: async ({ driver }) => changePath(driver, pathOf(driver, path), changes) };
+  return {
+    order: 'alone',
+    async run({ driver, handles }) {
+      const path = pathOf(driver, name);
+      await (handles.writerOf(path)?.change(changes) ?? changePath(driver, path, changes));
+    },
+  };
 };
 
 export const opendir = onPath('alone', async (path, { driver, handles }) =>

@@ -1,0 +1,23 @@
+import { Module } from '@nestjs/common';
+import { SignalsModule } from '@quayside/events/signals';
+import { Listeners } from './listeners/listeners.service.ts';
+import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
+import { Traffic } from './listeners/traffic.metrics.ts';
+import { Sessions } from './sign-in/sessions.service.ts';
+import { UserFiles } from './sign-in/user-files.service.ts';
+import { SftpProtocol } from './sftp/sftp.protocol.ts';
+
+const protocols = [SftpProtocol];
+
+@Module({
+  imports: [SignalsModule],
+  providers: [
+    ...protocols,
+    { provide: PROTOCOLS, inject: protocols, useFactory: (...all: Protocol[]) => all },
+    Listeners,
+    Sessions,
+    Traffic,
+    UserFiles,
+  ],
+})
+export class GatewayModule {}

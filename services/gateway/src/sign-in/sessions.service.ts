@@ -1,0 +1,49 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
+import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
+import type { Client } from '@quayside/rpc';
+import { Logger, Metrics, Peers } from '@quayside/service';
+import type { Counter } from 'prom-client';
+import { type Caller, Session } from './session.ts';
+import { UserFiles } from './user-files.service.ts';
+
+/** The other services may be stopping too, so a connection's last records may never be taken. */
+const SHUTDOWN_PATIENCE_MS = 8000;
+
+/** The sessions of this gateway's connections. */
+@Injectable()
+export class Sessions implements BeforeApplicationShutdown {
+  private readonly auth: Client<typeof SignInService>;
+  private readonly signIns: Counter<'site' | 'protocol' | 'outcome'>;
+  private readonly live = new Set<Session>();
+
+  constructor(
+    private readonly userFiles: UserFiles,
+    private readonly logger: Logger,
+    peers: Peers,
+    metrics: Metrics,
+  ) {
+    this.auth = peers.client(SignInService);
+    this.signIns = metrics.counter('sign_ins_total', 'Attempts to sign in', ['site', 'protocol', 'outcome']);
+  }
+
+  begin(caller: Caller): Session {
+    const session = new Session(caller, {
+      auth: this.auth,
+      userFiles: this.userFiles,
+      logger: this.logger,
+      count: (outcome) => this.signIns.inc({ site: caller.site, protocol: caller.describe().protocol, outcome }),
+    });
+    this.live.add(session);
+    void session.ended.then(() => this.live.delete(session));
+    return session;
+  }
+
+  /** The ports have closed by now. Open uploads are interrupted, so that they can be resumed on any gateway. */
+  async beforeApplicationShutdown(): Promise<void> {
+    for (const session of this.live) session.stop('shutdown');
+    const ended = Promise.all([...this.live].map((session) => session.ended));
+    await Promise.race([ended, sleep(SHUTDOWN_PATIENCE_MS, undefined, { ref: false })]);
+    if (this.live.size > 0) this.logger.warn('Some connections did not end in time', { count: this.live.size });
+  }
+}

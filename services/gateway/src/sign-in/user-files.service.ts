@@ -1,0 +1,93 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '@quayside/contracts/events/v1/event';
+import { JournalService } from '@quayside/contracts/vfs/v1/journal';
+import { ViewService } from '@quayside/contracts/vfs/v1/views';
+import { Signals } from '@quayside/events/signals';
+import { FileSystem, LiveView, VIEW_LIFETIME_MS } from '@quayside/filesystem';
+import type { Client } from '@quayside/rpc';
+import { Logger, Loops, Peers } from '@quayside/service';
+
+export interface OpenedFiles {
+  readonly files: FileSystem;
+  /** Resolves once the connection's file events are on record. */
+  close(): Promise<void>;
+}
+
+interface SharedView {
+  readonly site: string;
+  readonly view: LiveView;
+  /** One for each connection, to be called if the account is disabled or deleted. */
+  readonly holders: Set<() => void>;
+}
+
+/** Gives each connection its files. One user's connections share a view, which is kept fresh even while they idle. */
+@Injectable()
+export class UserFiles {
+  private readonly views: Client<typeof ViewService>;
+  private readonly journal: Client<typeof JournalService>;
+  private readonly byUser = new Map<string, SharedView>();
+
+  constructor(
+    private readonly logger: Logger,
+    peers: Peers,
+    loops: Loops,
+    signals: Signals,
+  ) {
+    this.views = peers.client(ViewService);
+    this.journal = peers.client(JournalService);
+    const loop = loops.every('Refreshing views', VIEW_LIFETIME_MS / 5, async () => {
+      // A failure reaches whoever uses the view next.
+      for (const { view } of this.byUser.values()) view.current().catch(() => undefined);
+    });
+    signals.on('access', (changed) => {
+      for (const { site, view } of this.byUser.values()) if (changed === '' || changed === site) view.invalidate();
+      loop.wake();
+    });
+  }
+
+  async open(site: string, actor: Actor, onRevoked: () => void): Promise<OpenedFiles> {
+    const shared = this.byUser.get(actor.userId) ?? this.share(site, actor.userId);
+    const { view, holders } = shared;
+    const release = (): void => {
+      holders.delete(onRevoked);
+      if (holders.size === 0) this.forget(actor.userId, shared);
+    };
+    holders.add(onRevoked);
+    try {
+      await view.current();
+    } catch (error) {
+      release();
+      throw error;
+    }
+    const files = new FileSystem({
+      view,
+      actor,
+      journal: this.journal,
+      onUnrecorded: ({ type, file }, error) =>
+        this.logger.error('An event could not be audited', { site, login: actor.user, type, path: file?.path, error }),
+    });
+    return {
+      files,
+      close() {
+        release();
+        return files.flush();
+      },
+    };
+  }
+
+  private share(site: string, userId: string): SharedView {
+    const view = new LiveView(() => this.views.getUserView({ site, userId }));
+    const shared: SharedView = { site, view, holders: new Set() };
+    this.byUser.set(userId, shared);
+    void view.revoked.then(() => {
+      this.forget(userId, shared);
+      for (const onRevoked of shared.holders) onRevoked();
+    });
+    return shared;
+  }
+
+  /** An account that was enabled again may have a newer view by now. */
+  private forget(userId: string, shared: SharedView): void {
+    if (this.byUser.get(userId) === shared) this.byUser.delete(userId);
+  }
+}
