@@ -1,0 +1,67 @@
+import { isIP } from 'node:net';
+import { checkServerIdentity } from 'node:tls';
+import { create, type DescService, type Message } from '@bufbuild/protobuf';
+import { credentials } from '@grpc/grpc-js';
+import { isPublic, timeoutMsOf } from '@quayside/contracts';
+import { QuaysideError } from '@quayside/errors';
+import { invoke, openChannel, type CallOptions, type Channel } from '@quayside/rpc';
+import { SERVICES, type Services } from './gen/services.ts';
+
+const DEFAULT_PORT = '9444';
+/** So that the server's own deadline comes first: its error says which service did not answer. */
+const GRACE_MS = 15_000;
+
+export type ClientOptions = {
+  /** The admin gRPC port: "host" or "host:port". */
+  readonly server: string;
+  /** The authority of the server's certificate, in PEM. Default: those that Node trusts. */
+  readonly ca?: string | Buffer;
+} & ({ readonly token: string } | { readonly login: string; readonly password: string });
+
+export interface QuaysideClient extends Services, Disposable {
+  close(): void;
+}
+
+/** A client of every public RPC. It connects at the first call, and each call fails with a QuaysideError. */
+export function connect(options: ClientOptions): QuaysideClient {
+  const authorization = authorizationOf(options);
+  const channel = channelTo(options);
+  const services = Object.entries(SERVICES).map(([name, service]) => [name, callsOf(service, channel, authorization)]);
+  const close = (): void => channel.grpc.close();
+  return { ...(Object.fromEntries(services) as Services), close, [Symbol.dispose]: close };
+}
+
+function callsOf(service: DescService, channel: Channel, authorization: string): unknown {
+  const calls = service.methods.filter(isPublic).map((method) => [
+    method.localName,
+    (request: Record<string, unknown>, options: CallOptions = {}): Promise<Message> =>
+      invoke(channel, method, create(method.input, request), {
+        timeoutMs: timeoutMsOf(method) + GRACE_MS,
+        ...options,
+        headers: { ...options.headers, authorization },
+      }),
+  ]);
+  return Object.fromEntries(calls);
+}
+
+function authorizationOf(options: ClientOptions): string {
+  if (!('token' in options)) return `Basic ${Buffer.from(`${options.login}:${options.password}`).toString('base64')}`;
+  const token = options.token.trim();
+  if (!/^[!-~]+$/.test(token)) throw new QuaysideError('invalid', 'A token is one word that starts with qs_');
+  return `Bearer ${token}`;
+}
+
+function channelTo({ server, ca }: ClientOptions): Channel {
+  const url = URL.parse(`grpc://${server.replace(/^(https|grpcs?):\/\//, '').replace(/\/$/, '')}`);
+  if (!url?.hostname || url.pathname !== '' || url.username !== '') {
+    throw new QuaysideError('invalid', 'A server is given as host or host:port');
+  }
+  const address = `${url.hostname}:${url.port || DEFAULT_PORT}`;
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  // RFC 6066, section 3, forbids an IP address as the server name, so one is checked apart from the name that is sent.
+  const tls = credentials.createSsl(ca === undefined ? null : Buffer.from(ca), null, null, {
+    checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
+  });
+  const names = isIP(host) ? { 'grpc.ssl_target_name_override': 'quayside.invalid' } : {};
+  return openChannel(address, address, tls, { ...names, 'grpc.enable_http_proxy': 0 });
+}

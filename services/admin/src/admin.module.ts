@@ -1,0 +1,42 @@
+import { Module } from '@nestjs/common';
+import { DatabaseModule } from '@quayside/database';
+import { CreateEventTables, EventsModule } from '@quayside/events';
+import { ResourceStores } from '@quayside/resources';
+import { ApiPipeline } from './api/api.pipeline.ts';
+import { Gatekeeper } from './api/gatekeeper.service.ts';
+import { ConfigurationApplier } from './configuration/configuration.applier.ts';
+import { ConfigurationController } from './configuration/configuration.controller.ts';
+import { ConfigurationExporter } from './configuration/configuration.exporter.ts';
+import { ConfigurationPlanner } from './configuration/configuration.planner.ts';
+import { GrpcServer } from './grpc/grpc.server.ts';
+import { ConfigurationLock } from './resources/configuration.lock.ts';
+import { Owners } from './resources/owners.client.ts';
+import { ReferenceGuard } from './resources/reference.guard.ts';
+import { ServerController } from './server/server.controller.ts';
+import { CreateSites } from './sites/create-sites.migration.ts';
+import { SiteRow } from './sites/site.entity.ts';
+import { SitePolicy } from './sites/site.policy.ts';
+import { SitesController } from './sites/sites.controller.ts';
+import { Sites } from './sites/sites.service.ts';
+
+@Module({
+  imports: [DatabaseModule.of({ entities: [SiteRow], migrations: [CreateEventTables, CreateSites] }), EventsModule],
+  providers: [
+    ResourceStores,
+    SitePolicy,
+    Sites,
+    SitesController,
+    ServerController,
+    Owners,
+    ConfigurationLock,
+    ReferenceGuard,
+    ConfigurationPlanner,
+    ConfigurationApplier,
+    ConfigurationExporter,
+    ConfigurationController,
+    Gatekeeper,
+    ApiPipeline,
+    GrpcServer,
+  ],
+})
+export class AdminModule {}

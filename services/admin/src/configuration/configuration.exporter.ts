@@ -1,0 +1,31 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { withoutFields } from '@quayside/contracts';
+import {
+  ConfigurationSchema,
+  SiteConfigurationSchema,
+  type Configuration,
+} from '@quayside/contracts/admin/v1/configuration';
+import type { Site } from '@quayside/contracts/admin/v1/sites';
+import type { Actor } from '@quayside/contracts/events/v1/event';
+import { KINDS, SITE_KIND } from '../resources/kind.catalogue.ts';
+import { Owners } from '../resources/owners.client.ts';
+
+@Injectable()
+export class ConfigurationExporter {
+  constructor(private readonly owners: Owners) {}
+
+  /** With an empty `only`, every site. */
+  async export(only: string, actor: Actor): Promise<Configuration> {
+    const configuration = create(ConfigurationSchema, { apiVersion: 'quayside/v1' });
+    for (const site of (await this.owners.list(SITE_KIND, { site: '', actor })) as Site[]) {
+      if (only !== '' && site.name !== only) continue;
+      const content = create(SiteConfigurationSchema, { site });
+      for (const kind of KINDS) {
+        Object.assign(content, { [kind.plural]: await this.owners.list(kind, { site: site.name, actor }) });
+      }
+      configuration.sites.push(content);
+    }
+    return withoutFields(ConfigurationSchema, configuration, (rules) => rules.secret || rules.outputOnly);
+  }
+}

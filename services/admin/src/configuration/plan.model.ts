@@ -1,0 +1,27 @@
+import type { Message } from '@bufbuild/protobuf';
+import type { Kind } from '../resources/kind.catalogue.ts';
+
+/** A resource that the configuration names, and what a dry run made of it. */
+export interface Entry {
+  /** Its path in the request. */
+  readonly at: string;
+  readonly given: Message;
+  readonly mask: string[];
+  readonly isNew: boolean;
+  /** The resource as it will be. */
+  readonly result: Message;
+  readonly changedFields: string[];
+}
+
+/** What is to happen to one kind of resource in one site. */
+export interface Batch {
+  readonly site: string;
+  readonly kind: Kind;
+  readonly entries: Entry[];
+  /** The names that the server has now, in its order. */
+  readonly stored: string[];
+  readonly pruned: string[];
+}
+
+/** Batches in the order in which they are written. */
+export type Plan = Batch[];
