@@ -139,6 +139,12 @@ describe('before sign-in', () => {
     );
   });
 
+  test.each([256, 384, 521] as const)('an ECDSA key of %i bits signs in', async (bits) => {
+    const { port } = await startServer({}, { acceptsKey: async () => true });
+    const privateKey = ssh2.utils.generateKeyPairSync('ecdsa', { bits }).private;
+    expect(await roundTrip(await RawClient.connect({ port, username: 'ada', privateKey }), 1)).toBe(true);
+  });
+
   test("a known key with another key's signature is refused", async () => {
     const { port, connections } = await startServer({}, { acceptsKey: async () => true });
     const [known, other] = [ssh2.utils.parseKey(keys[0].privateKey), ssh2.utils.parseKey(keys[1].privateKey)];

@@ -48,7 +48,7 @@ export interface Protocol {
   readonly _kexinit: Buffer | undefined;
   readonly _kex: { readonly sessionID: Buffer; remoteExtInfoEnabled: boolean };
   readonly _cipher: Cipher;
-  readonly _decipher: { readonly inSeqno: number };
+  readonly _decipher: { readonly inSeqno: number; _onPayload: Protocol['_onPayload'] };
 }
 
 export const PAYLOAD_START = 5;

@@ -187,9 +187,7 @@ export class Transport {
     this.#protocol._onPayload = (payload) => {
       if (this.#isClosed) return Infinity;
       const type = payload[0] ?? 0;
-      if (type === Message.keyExchangeInit && !this.#isSignedIn) {
-        throw new ProtocolError('keys cannot be exchanged again before sign-in');
-      }
+      if (type === Message.keyExchangeInit) return this.#exchangeKeysAgain(() => toSsh2(payload));
       if (type < Message.authRequest && type !== Message.serviceRequest) return toSsh2(payload);
       try {
         this.#listener.message(payload);
@@ -197,6 +195,21 @@ export class Transport {
         this.#listener.failed(error);
       }
       return undefined;
+    };
+  }
+
+  /**
+   * ssh2 ends the connection if any other message comes during a key exchange. asyncssh goes on sending them, which is
+   * safe, since the old keys protect them. Strict key exchange forbids it only for the first exchange.
+   */
+  #exchangeKeysAgain(begin: () => void): undefined {
+    if (!this.#isSignedIn) throw new ProtocolError('keys cannot be exchanged again before sign-in');
+    begin();
+    const { _decipher: decipher, _onPayload: toListener } = this.#protocol;
+    const toExchange = decipher._onPayload;
+    decipher._onPayload = (payload) => {
+      const type = payload[0] ?? 0;
+      return type >= Message.keyExchangeInit && type < Message.authRequest ? toExchange(payload) : toListener(payload);
     };
   }
 
