@@ -7,13 +7,14 @@ export interface RecordedProcess extends ProcessIdentity {
   /** "postgres" and "nats" count as services here. */
   readonly services: readonly string[];
   readonly stopSignal: NodeJS.Signals;
+  /** Whether it has got ready since it began. */
+  readonly isUp: boolean;
 }
 
 /** What `quayside up` leaves for other commands, and for the next start after a crash. */
 export interface InstanceRecord {
   readonly supervisor: ProcessIdentity;
-  /** Whether start-up has finished. */
-  readonly started: boolean;
+  readonly phase: 'starting' | 'running' | 'stopping';
   /** The address by which this machine reaches the public ports. */
   readonly host: string;
   readonly portOffset: number;

@@ -39,6 +39,11 @@ export function notRunning(home: Home): QuaysideError {
   return new QuaysideError('unavailable', `Quayside is not running in ${home.folder}. ${advice}`);
 }
 
+/** The public ports, unless the site "default" has been given others. */
+export function defaultEndpoints(portOffset: number): { sftp: number; admin: number; grpc: number } {
+  return { sftp: PORTS.sftp + portOffset, admin: PORTS.admin + portOffset, grpc: PORTS.grpc + portOffset };
+}
+
 export function hostAndPort(host: string, port: number): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }

@@ -61,6 +61,13 @@ export class Authority {
     return changed;
   }
 
+  /** The time from which `ensure` would renew the first of these. */
+  nextRenewal(requests: readonly CertificateRequest[]): number {
+    const dueAt = (name: string, { renewDaysBefore } = HOLDER): number =>
+      (this.read(name)?.validToDate.getTime() ?? 0) - renewDaysBefore * DAY_MS;
+    return Math.min(dueAt('ca', AUTHORITY), ...requests.map(({ name }) => dueAt(name)));
+  }
+
   private read(name: string): X509Certificate | undefined {
     const text = readIfPresent(join(this.folder, `${name}.crt`));
     try {

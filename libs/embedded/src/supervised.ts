@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, QuaysideError } from '@quayside/errors';
-import { endProcess, identify, type ProcessIdentity } from './process-identity.ts';
+import { endProcess, identify, isRunning, type ProcessIdentity } from './process-identity.ts';
 import { launch, type Program } from './program.ts';
 
 const FIRST_PAUSE_MS = 100;
@@ -11,6 +11,7 @@ const LINES_KEPT = 8;
 
 export interface Observer {
   started?(process: ProcessIdentity): void;
+  gotReady?(process: ProcessIdentity): void;
   line?(text: string): void;
   died?(how: string, pauseMs: number): void;
 }
@@ -20,6 +21,7 @@ export class Supervised {
   private current?: ProcessIdentity;
   private stopping = new AbortController();
   private running?: Promise<void>;
+  private isUp = false;
   private failuresInARow = 0;
   private lastFailure = '';
 
@@ -41,7 +43,7 @@ export class Supervised {
 
   /** Waits until the program is ready. Fails with its last words when it has died that many times on the way. */
   async ready(attempts = 3): Promise<void> {
-    while (!(await this.isReady())) {
+    while (!(this.isUp && this.current && isRunning(this.current))) {
       if (this.stopping.signal.aborted) throw new QuaysideError('cancelled', `${this.program.name} was stopped`);
       if (this.failuresInARow >= attempts) {
         throw new QuaysideError('unavailable', `${this.program.name} does not start: ${this.lastFailure}`);
@@ -56,10 +58,6 @@ export class Supervised {
     await this.running;
     this.running = undefined;
     await this.program.cleanUp?.();
-  }
-
-  private async isReady(): Promise<boolean> {
-    return this.current !== undefined && this.program.isReady(this.current.pid);
   }
 
   private async keepRunning(signal: AbortSignal): Promise<void> {
@@ -93,17 +91,21 @@ export class Supervised {
     const process = (this.current = child.pid === undefined ? undefined : identify(child.pid));
     if (process) {
       this.observer.started?.(process);
-      void this.forgiveOnceReady(process);
+      void this.watchForReady(process);
     }
     const how = await ended;
     this.current = undefined;
+    this.isUp = false;
     // The process's own children may keep its output open.
     await Promise.race([drained, sleep(200)]);
     return how;
   }
 
-  private async forgiveOnceReady(process: ProcessIdentity): Promise<void> {
-    while (this.current === process && !(await this.isReady())) await sleep(250);
-    if (this.current === process) this.failuresInARow = 0;
+  private async watchForReady(process: ProcessIdentity): Promise<void> {
+    while (this.current === process && !(await this.program.isReady(process.pid))) await sleep(100);
+    if (this.current !== process) return;
+    this.isUp = true;
+    this.failuresInARow = 0;
+    this.observer.gotReady?.(process);
   }
 }
