@@ -1,3 +1,14 @@
-import { execFileSync } from 'node:child_process';
+// Brings a checkout to where it can run: installs, compiles and builds whatever is missing or out of date.
+// It runs on Node 20, before anything is installed.
+import { build } from './prepare/build.js';
+import { buildCipherBinding } from './prepare/cipher-binding.js';
+import { install } from './prepare/install.js';
 
-execFileSync('nx', ['run-many', '--target=build'], { stdio: 'inherit' });
+try {
+  install();
+  buildCipherBinding();
+  build();
+} catch (error) {
+  console.error(`error: ${error.message}`);
+  process.exitCode = 1;
+}

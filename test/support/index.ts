@@ -1,6 +1,14 @@
 // Nothing here imports vitest, so that plain Node can run the benchmark with it.
 export { startBackends, type Backends } from './backends.ts';
-export { Instance, LAUNCHER, prepareInstance, ROOT, startInstance, type InstanceOptions, type ProcessName } from './instance.ts';
+export {
+  Instance,
+  LAUNCHER,
+  prepareInstance,
+  ROOT,
+  startInstance,
+  type InstanceOptions,
+  type ProcessName,
+} from './instance.ts';
 export { requirePeers } from './peers.ts';
 export { claimPortOffset, type PortClaim } from './port-offsets.ts';
 export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';

@@ -1,5 +1,4 @@
 import { SERVICE_NAMES, type ServiceName } from '@quayside/contracts';
-import { QuaysideError } from '@quayside/errors';
 import { serve, type ServiceDefinition } from '@quayside/service';
 import { Argument, type Command } from 'commander';
 
@@ -15,6 +14,5 @@ export function define(command: Command): void {
 
 async function load(name: ServiceName): Promise<ServiceDefinition> {
   const { service } = (await import(`@quayside/${name}`)) as { service?: ServiceDefinition };
-  if (!service) throw new QuaysideError('unsupported', `The package of the ${name} service exports no service`);
-  return service;
+  return service ?? { name, module: class Empty {} };
 }

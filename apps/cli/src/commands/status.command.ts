@@ -78,5 +78,12 @@ function forPeople({ endpoints, services }: Status): string {
     ['ENDPOINT', 'PORT'],
     ...Object.entries(endpoints),
   ];
-  return rows.map((row) => row.map((cell) => String(cell).padEnd(11)).join('').trimEnd()).join('\n');
+  return rows
+    .map((row) =>
+      row
+        .map((cell) => String(cell).padEnd(11))
+        .join('')
+        .trimEnd(),
+    )
+    .join('\n');
 }

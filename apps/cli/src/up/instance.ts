@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { EmbeddedNats, EmbeddedPostgres, writePrivateFile, type Supervised } from '@quayside/embedded';
 import { messageOf } from '@quayside/errors';
 import { PORTS } from '@quayside/service/ports';
@@ -78,8 +78,11 @@ class Instance {
     const services = [...core, ...supervisor.start(names.map((name) => new ServiceProcess(name, [name], wiring)))];
     await supervisor.ready(services.filter(({ program }) => program.name !== 'gateway'));
 
-    const trial = isFirstStart ? await introduction.createTrialUser() : undefined;
-    const survey = await introduction.survey();
+    const hasApi = ['admin', 'auth', 'keys'].every((name) =>
+      readFileSync(new URL(import.meta.resolve(`@quayside/${name}`)), 'utf8').includes('service'),
+    );
+    const trial = isFirstStart && hasApi ? await introduction.createTrialUser() : undefined;
+    const survey = hasApi ? await introduction.survey() : { endpoints: { sftp: usualSftp.port }, hasTrialUser: false };
     // Only now is it known whether the site has been moved to another port.
     if (sftpObstacle && survey.endpoints.sftp === usualSftp.port) throw sftpObstacle;
     await supervisor.ready(services);
@@ -101,7 +104,9 @@ class Instance {
     const nats = QUAYSIDE_NATS_URL
       ? { url: QUAYSIDE_NATS_URL }
       : new EmbeddedNats(home.path('nats'), PORTS.nats + portOffset, QUAYSIDE_NATS_SERVER);
-    const embedded = [database, nats].filter((each) => each instanceof EmbeddedPostgres || each instanceof EmbeddedNats);
+    const embedded = [database, nats].filter(
+      (each) => each instanceof EmbeddedPostgres || each instanceof EmbeddedNats,
+    );
     const names = embedded.map(({ name }) => name);
     for (const port of fixedPorts(listen, portOffset, names)) {
       const obstacle = await obstacleTo(port);

@@ -95,7 +95,12 @@ export class Supervisor {
     const supervisor = identify(process.pid);
     try {
       if (!supervisor) throw new Error('/proc is not mounted');
-      this.home.writeRecord({ supervisor, phase: this.phase, ...this.address, processes: [...this.processes.values()] });
+      this.home.writeRecord({
+        supervisor,
+        phase: this.phase,
+        ...this.address,
+        processes: [...this.processes.values()],
+      });
     } catch (error) {
       console.error(notice('warning', 'up', `Cannot write ${this.home.path('record')}: ${messageOf(error)}`));
     }
