@@ -1,1 +1,4 @@
-export {};
+import type { ServiceDefinition } from '@quayside/service';
+import { AuditModule } from './audit.module.ts';
+
+export const service: ServiceDefinition = { name: 'audit', module: AuditModule };

@@ -1,0 +1,49 @@
+import { Module } from '@nestjs/common';
+import { DatabaseModule } from '@quayside/database';
+import { CreateEventTables, EventsModule } from '@quayside/events';
+import { ResourceStores } from '@quayside/resources';
+import { AdministratorRow } from './administrators/administrator.entity.ts';
+import { AdministratorSignIn } from './administrators/administrator-sign-in.service.ts';
+import { AdministratorsController } from './administrators/administrators.controller.ts';
+import { Administrators } from './administrators/administrators.service.ts';
+import { FirstAdministrator } from './administrators/first-administrator.service.ts';
+import { GroupRow } from './groups/group.entity.ts';
+import { GroupsController } from './groups/groups.controller.ts';
+import { Groups } from './groups/groups.service.ts';
+import { CreateAccounts } from './migrations/create-accounts.migration.ts';
+import { Passwords } from './passwords/passwords.service.ts';
+import { PrincipalsController } from './sign-in/principals.controller.ts';
+import { SignInController } from './sign-in/sign-in.controller.ts';
+import { TokenRow } from './tokens/token.entity.ts';
+import { TokensController } from './tokens/tokens.controller.ts';
+import { Tokens } from './tokens/tokens.service.ts';
+import { UserRow } from './users/user.entity.ts';
+import { UsersController } from './users/users.controller.ts';
+import { Users } from './users/users.service.ts';
+
+@Module({
+  imports: [
+    DatabaseModule.of({
+      entities: [UserRow, GroupRow, AdministratorRow, TokenRow],
+      migrations: [CreateEventTables, CreateAccounts],
+    }),
+    EventsModule,
+  ],
+  providers: [
+    ResourceStores,
+    Passwords,
+    Groups,
+    GroupsController,
+    Users,
+    UsersController,
+    SignInController,
+    PrincipalsController,
+    Administrators,
+    AdministratorSignIn,
+    AdministratorsController,
+    FirstAdministrator,
+    Tokens,
+    TokensController,
+  ],
+})
+export class AuthModule {}

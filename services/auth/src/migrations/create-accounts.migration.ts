@@ -1,0 +1,31 @@
+import { RESOURCE_COLUMNS } from '@quayside/resources';
+import type { MigrationInterface, QueryRunner } from 'typeorm';
+
+export class CreateAccounts implements MigrationInterface {
+  readonly name = 'CreateAccounts1797800000001';
+
+  async up(runner: QueryRunner): Promise<void> {
+    await runner.query(`
+      CREATE TABLE users (${RESOURCE_COLUMNS}, password_hash text, last_login_at timestamptz);
+      CREATE TABLE groups (${RESOURCE_COLUMNS});
+      CREATE TABLE memberships (
+        user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
+        group_id uuid NOT NULL REFERENCES groups ON DELETE CASCADE,
+        PRIMARY KEY (user_id, group_id));
+      CREATE INDEX ON memberships (group_id);
+      CREATE TABLE administrators (${RESOURCE_COLUMNS}, password_hash text);
+      CREATE TABLE tokens (
+        id uuid PRIMARY KEY,
+        administrator_id uuid NOT NULL REFERENCES administrators ON DELETE CASCADE,
+        name text NOT NULL,
+        hash bytea NOT NULL UNIQUE,
+        created_at timestamptz NOT NULL,
+        expires_at timestamptz);
+      CREATE INDEX ON tokens (administrator_id);
+    `);
+  }
+
+  async down(runner: QueryRunner): Promise<void> {
+    await runner.query('DROP TABLE tokens, administrators, memberships, groups, users');
+  }
+}

@@ -1,0 +1,13 @@
+import { ResourceRow } from '@quayside/resources';
+import { Column, Entity } from 'typeorm';
+
+@Entity('users')
+export class UserRow extends ResourceRow {
+  /** In PHC form, which names the algorithm and its cost. */
+  @Column('text', { name: 'password_hash', nullable: true })
+  passwordHash!: string | null;
+
+  /** Only a sign-in writes it, so that saving an administrator's change cannot put back an older time. */
+  @Column({ type: 'timestamptz', name: 'last_login_at', nullable: true, insert: false, update: false })
+  lastLoginAt!: Date | null;
+}

@@ -1,0 +1,31 @@
+import * as api from '@quayside/contracts/auth/v1/users';
+import { RpcController, type CallContext, type Reply } from '@quayside/service';
+import { Users } from './users.service.ts';
+
+@RpcController(api.UserService)
+export class UsersController {
+  constructor(private readonly users: Users) {}
+
+  async listUsers(request: api.ListUsersRequest): Reply<typeof api.ListUsersResponseSchema> {
+    const { items, nextPageToken } = await this.users.store.list(request);
+    return { users: items, nextPageToken };
+  }
+
+  async getUser(request: api.GetUserRequest): Reply<typeof api.GetUserResponseSchema> {
+    return { user: await this.users.store.get(request, request.login) };
+  }
+
+  async createUser(request: api.CreateUserRequest, { actor }: CallContext): Reply<typeof api.CreateUserResponseSchema> {
+    return { user: await this.users.store.create(request, request.user, actor) };
+  }
+
+  async updateUser(request: api.UpdateUserRequest, { actor }: CallContext): Reply<typeof api.UpdateUserResponseSchema> {
+    const { resource, changedFields } = await this.users.store.update(request, request.user, actor);
+    return { user: resource, changedFields };
+  }
+
+  async deleteUser(request: api.DeleteUserRequest, { actor }: CallContext): Reply<typeof api.DeleteUserResponseSchema> {
+    await this.users.store.delete(request, request.login, actor);
+    return {};
+  }
+}

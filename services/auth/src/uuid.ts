@@ -1,0 +1,4 @@
+/** PostgreSQL fails a whole query that compares a uuid column with anything else. */
+export function isUuid(text: string): boolean {
+  return /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text);
+}

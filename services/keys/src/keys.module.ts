@@ -1,0 +1,22 @@
+import { Module } from '@nestjs/common';
+import { DatabaseModule } from '@quayside/database';
+import { CreateEventTables, EventsModule } from '@quayside/events';
+import { ResourceStores } from '@quayside/resources';
+import { HostKeyRow } from './host-keys/host-key.entity.ts';
+import { HostKeysController } from './host-keys/host-keys.controller.ts';
+import { CreateKeys } from './migrations/create-keys.migration.ts';
+import { PgpKeyRow } from './pgp-keys/pgp-key.entity.ts';
+import { PgpKeysController } from './pgp-keys/pgp-keys.controller.ts';
+import { PgpKeys } from './pgp-keys/pgp-keys.service.ts';
+import { DataKeyRow } from './vault/data-key.entity.ts';
+import { SecretsController } from './vault/secrets.controller.ts';
+import { Vault } from './vault/vault.service.ts';
+
+@Module({
+  imports: [
+    DatabaseModule.of({ entities: [DataKeyRow, HostKeyRow, PgpKeyRow], migrations: [CreateEventTables, CreateKeys] }),
+    EventsModule,
+  ],
+  providers: [ResourceStores, Vault, SecretsController, HostKeysController, PgpKeys, PgpKeysController],
+})
+export class KeysModule {}
