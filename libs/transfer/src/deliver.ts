@@ -1,10 +1,8 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { hasCode } from '@quayside/errors';
-import { numerated, type WhenExists } from './name-clash.ts';
+import { MAX_COPIES, namesFor, type WhenExists } from './name-clash.ts';
 import { RemoteError, type Remote } from './remote.ts';
-
-const MAX_COPIES = 10_000;
 
 /** Says that the temporary file is whole, and is about to get its name. Both places are URLs. */
 export interface RenamePlan {
@@ -122,8 +120,7 @@ class Attempt {
   /** Some servers replace on any rename, so a name is reserved, and found free once more, before it is used. */
   private async publishNumerated(written: Omit<RenamePlan, 'url'>): Promise<Delivered> {
     const { remote, delivery } = this;
-    for (let copy = 0; copy <= MAX_COPIES; copy++) {
-      const path = numerated(delivery.path, copy);
+    for (const path of namesFor(delivery.path, 'numerate')) {
       const plan = { ...written, url: remote.urlOf(path) };
       if ((await remote.stat(path)) || !(await delivery.checkpoint.reserve(plan)) || (await remote.stat(path)))
         continue;

@@ -1,4 +1,4 @@
 export { deliver, type Delivered, type Delivery, type DeliveryCheckpoint, type RenamePlan } from './deliver.ts';
-export { numerated, type WhenExists } from './name-clash.ts';
+export { namesFor, type WhenExists } from './name-clash.ts';
 export { checkRemote, openRemote, pathBelow } from './protocols.ts';
 export { RemoteError, type Remote, type RemoteEntry, type RemoteSettings } from './remote.ts';

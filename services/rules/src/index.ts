@@ -1,1 +1,4 @@
-export {};
+import type { ServiceDefinition } from '@quayside/service';
+import { RulesModule } from './rules.module.ts';
+
+export const service: ServiceDefinition = { name: 'rules', module: RulesModule };

@@ -1,0 +1,44 @@
+import { Injectable } from '@nestjs/common';
+import { millisecondsOf } from '@quayside/contracts';
+import { ConnectionSchema, type Connection } from '@quayside/contracts/rules/v1/connections';
+import { Database } from '@quayside/database';
+import { ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
+import { Settings } from '@quayside/service';
+import { checkRemote, type RemoteSettings } from '@quayside/transfer';
+import { ConnectionSecrets, SECRET_FIELDS, type Secrets } from './connection-secrets.service.ts';
+import { ConnectionRow } from './connection.entity.ts';
+
+@Injectable()
+export class Connections {
+  readonly store: ResourceStore<typeof ConnectionSchema, ConnectionRow>;
+
+  constructor(
+    stores: ResourceStores,
+    private readonly database: Database,
+    private readonly secrets: ConnectionSecrets,
+    private readonly settings: Settings,
+  ) {
+    this.store = stores.of({ schema: ConnectionSchema, entity: ConnectionRow, prepare: (draft) => this.prepare(draft) });
+  }
+
+  /** The connection as it is now, with its secrets. */
+  async settingsOf(site: string, name: string): Promise<RemoteSettings> {
+    const row = await this.database.use((manager) => this.store.require(manager, site, name));
+    return this.toRemoteSettings(this.store.specOf(row), await this.secrets.open(row));
+  }
+
+  private async prepare({ row, next, names, dryRun }: Draft<typeof ConnectionSchema, ConnectionRow>): Promise<string[]> {
+    const before = await this.secrets.open(row);
+    const after = { ...before };
+    for (const field of SECRET_FIELDS.filter(names)) after[field] = next[field] || undefined;
+    checkRemote(this.toRemoteSettings(next, after));
+    const changed = SECRET_FIELDS.filter((field) => after[field] !== before[field]);
+    if (changed.length > 0 && !dryRun) row.sealedSecrets = await this.secrets.seal(row, after);
+    return changed;
+  }
+
+  private toRemoteSettings({ url, hostKey, timeout, pipelineDepth }: Connection, secrets: Secrets): RemoteSettings {
+    const timeoutMs = timeout && millisecondsOf(timeout);
+    return { url, hostKey, timeoutMs, pipelineDepth, ...secrets, localFolders: this.settings.localFolders };
+  }
+}

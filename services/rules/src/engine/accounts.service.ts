@@ -1,0 +1,37 @@
+import { toJsonString } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { PrincipalService } from '@quayside/contracts/auth/v1/sign_in';
+import { RuleSchema } from '@quayside/contracts/rules/v1/rules';
+import { hasCode } from '@quayside/errors';
+import type { Client } from '@quayside/rpc';
+import { Peers } from '@quayside/service';
+import type { Account } from '../language/context.ts';
+import { VARIABLES } from '../language/variables.ts';
+import type { RunOrigin } from '../runs/run-row.ts';
+
+const ACCOUNT_VARIABLES = [...VARIABLES].filter(([, { needs }]) => needs === 'account').map(([name]) => name);
+
+@Injectable()
+export class Accounts {
+  private readonly auth: Client<typeof PrincipalService>;
+
+  constructor(peers: Peers) {
+    this.auth = peers.client(PrincipalService);
+  }
+
+  /** Undefined if the rule has no use for it, or the user has been deleted since the event. */
+  async lookUp({ rule, event }: RunOrigin, signal: AbortSignal): Promise<Account | undefined> {
+    const text = toJsonString(RuleSchema, rule).toUpperCase();
+    const userId = event.actor?.userId;
+    if (!userId || !ACCOUNT_VARIABLES.some((name) => text.includes(name))) return undefined;
+    try {
+      const { principal } = await this.auth.getPrincipal({ site: event.site, userId }, { signal });
+      if (!principal) return undefined;
+      const { groups, fullName, email, description, home } = principal;
+      return { groups: groups.map(({ name }) => name), fullName, email, description, home };
+    } catch (error) {
+      if (hasCode(error, 'notFound')) return undefined;
+      throw error;
+    }
+  }
+}

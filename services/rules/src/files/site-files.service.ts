@@ -1,0 +1,47 @@
+import { Injectable } from '@nestjs/common';
+import { JournalService } from '@quayside/contracts/vfs/v1/journal';
+import { ViewService } from '@quayside/contracts/vfs/v1/views';
+import { FileSystem, LiveView } from '@quayside/filesystem';
+import type { Client } from '@quayside/rpc';
+import { Peers } from '@quayside/service';
+import type { Attempt } from '../actions/action.ts';
+import { fileOf } from '../language/context.ts';
+
+type Origin = Pick<Attempt, 'site' | 'signal'> & Partial<Pick<Attempt, 'actor' | 'run' | 'traceId'>>;
+
+/** A site's whole tree, as rules see it. */
+@Injectable()
+export class SiteFiles {
+  readonly journal: Client<typeof JournalService>;
+  private readonly views: Client<typeof ViewService>;
+
+  constructor(peers: Peers) {
+    this.journal = peers.client(JournalService);
+    this.views = peers.client(ViewService);
+  }
+
+  of({ site, signal, actor, run, traceId }: Origin, journal = this.journal): FileSystem {
+    const view = new LiveView(() => this.views.getSiteView({ site }, { signal }));
+    return new FileSystem({ view, journal, actor: actor ?? {}, run, traceId });
+  }
+
+  /** The bytes of the run's file. */
+  async *read(attempt: Attempt): AsyncGenerator<Buffer> {
+    for await (const chunk of this.chunksOf(attempt)) {
+      attempt.signal.throwIfAborted();
+      yield chunk;
+    }
+  }
+
+  private async *chunksOf(attempt: Attempt): AsyncGenerator<Buffer> {
+    const { path, versionId, sha256 } = fileOf(attempt.context);
+    const files = this.of(attempt);
+    if (versionId) return yield* (await files.openVersion(versionId, sha256 || undefined)).chunks();
+    const download = await files.openDownload(path);
+    try {
+      yield* download.chunks();
+    } finally {
+      await download.close();
+    }
+  }
+}

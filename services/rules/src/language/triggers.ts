@@ -1,0 +1,21 @@
+/** What an event can tell a rule, beyond its time, its site and its user. */
+export type Fact =
+  | 'path'
+  /** A file is there for actions to work on. */
+  | 'file'
+  | 'size'
+  | 'hash'
+  | 'destination'
+  | 'reason';
+
+export const TRIGGERS: ReadonlyMap<string, readonly Fact[]> = new Map([
+  ['file.uploaded', ['path', 'file', 'size', 'hash']],
+  ['file.downloaded', ['path', 'file', 'size']],
+  ['file.uploadFailed', ['path', 'size', 'reason']],
+  ['file.downloadFailed', ['path', 'size', 'reason']],
+  ['file.deleted', ['path']],
+  ['file.renamed', ['path', 'file', 'destination']],
+  ['file.moved', ['path', 'file', 'destination']],
+  ['folder.created', ['path']],
+  ['folder.deleted', ['path']],
+]);
