@@ -22,10 +22,19 @@ interface Operation {
 const OPERATIONS: Record<PgpOperation, Operation> = {
   [PgpOperation.UNSPECIFIED]: { name: '', done: '', takes: [] },
   [PgpOperation.DECRYPT]: { name: 'decrypt', done: 'Decrypted', takes: ['key'] },
-  [PgpOperation.DECRYPT_AND_VERIFY]: { name: 'decryptAndVerify', done: 'Decrypted and verified', takes: ['key', 'signer'] },
+  [PgpOperation.DECRYPT_AND_VERIFY]: {
+    name: 'decryptAndVerify',
+    done: 'Decrypted and verified',
+    takes: ['key', 'signer'],
+  },
   [PgpOperation.VERIFY]: { name: 'verify', done: 'Verified', takes: ['signer'] },
   [PgpOperation.ENCRYPT]: { name: 'encrypt', done: 'Encrypted', takes: ['key', 'alsoTo', 'armor'], wraps: true },
-  [PgpOperation.ENCRYPT_AND_SIGN]: { name: 'encryptAndSign', done: 'Encrypted and signed', takes: ['key', 'alsoTo', 'signer', 'armor'], wraps: true },
+  [PgpOperation.ENCRYPT_AND_SIGN]: {
+    name: 'encryptAndSign',
+    done: 'Encrypted and signed',
+    takes: ['key', 'alsoTo', 'signer', 'armor'],
+    wraps: true,
+  },
   [PgpOperation.SIGN]: { name: 'sign', done: 'Signed', takes: ['signer', 'armor'], wraps: true },
 };
 
@@ -79,7 +88,11 @@ export class PgpAction implements Action<PgpSettings, WriteMemo> {
     return { message: `${done} to ${output?.path}`, output, versionId: output?.versionId, events };
   }
 
-  private async transformOf(settings: PgpSettings, { site, signal, context }: Attempt, onLegacy: (sentence: string) => void): Promise<Transform> {
+  private async transformOf(
+    settings: PgpSettings,
+    { site, signal, context }: Attempt,
+    onLegacy: (sentence: string) => void,
+  ): Promise<Transform> {
     const use = (name: string): Promise<PgpKey> => this.keyring.usePgpKey({ site, name }, { signal });
     const common = { now: this.clock.now(), onLegacy, armor: settings.armor, fileName: nameOf(fileOf(context).path) };
     const { wraps } = OPERATIONS[settings.operation];
@@ -90,7 +103,8 @@ export class PgpAction implements Action<PgpSettings, WriteMemo> {
     const key = await use(settings.key);
     const recipients = [key, ...(await Promise.all(settings.alsoTo.map(use)))];
     const signer = settings.signer === '' ? undefined : await use(settings.signer);
-    return (input) => (wraps ? encrypt(input, { ...common, recipients, signer }) : decrypt(input, { ...common, key, signer }));
+    return (input) =>
+      wraps ? encrypt(input, { ...common, recipients, signer }) : decrypt(input, { ...common, key, signer });
   }
 }
 

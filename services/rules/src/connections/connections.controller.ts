@@ -15,16 +15,25 @@ export class ConnectionsController {
     return { connection: await this.connections.store.get(request, request.name) };
   }
 
-  async createConnection(request: api.CreateConnectionRequest, { actor }: CallContext): Reply<typeof api.CreateConnectionResponseSchema> {
+  async createConnection(
+    request: api.CreateConnectionRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.CreateConnectionResponseSchema> {
     return { connection: await this.connections.store.create(request, request.connection, actor) };
   }
 
-  async updateConnection(request: api.UpdateConnectionRequest, { actor }: CallContext): Reply<typeof api.UpdateConnectionResponseSchema> {
+  async updateConnection(
+    request: api.UpdateConnectionRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.UpdateConnectionResponseSchema> {
     const { resource, changedFields } = await this.connections.store.update(request, request.connection, actor);
     return { connection: resource, changedFields };
   }
 
-  async deleteConnection(request: api.DeleteConnectionRequest, { actor }: CallContext): Reply<typeof api.DeleteConnectionResponseSchema> {
+  async deleteConnection(
+    request: api.DeleteConnectionRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.DeleteConnectionResponseSchema> {
     await this.connections.store.delete(request, request.name, actor);
     return {};
   }

@@ -18,7 +18,11 @@ export class Connections {
     private readonly secrets: ConnectionSecrets,
     private readonly settings: Settings,
   ) {
-    this.store = stores.of({ schema: ConnectionSchema, entity: ConnectionRow, prepare: (draft) => this.prepare(draft) });
+    this.store = stores.of({
+      schema: ConnectionSchema,
+      entity: ConnectionRow,
+      prepare: (draft) => this.prepare(draft),
+    });
   }
 
   /** The connection as it is now, with its secrets. */
@@ -27,7 +31,12 @@ export class Connections {
     return this.toRemoteSettings(this.store.specOf(row), await this.secrets.open(row));
   }
 
-  private async prepare({ row, next, names, dryRun }: Draft<typeof ConnectionSchema, ConnectionRow>): Promise<string[]> {
+  private async prepare({
+    row,
+    next,
+    names,
+    dryRun,
+  }: Draft<typeof ConnectionSchema, ConnectionRow>): Promise<string[]> {
     const before = await this.secrets.open(row);
     const after = { ...before };
     for (const field of SECRET_FIELDS.filter(names)) after[field] = next[field] || undefined;

@@ -121,13 +121,20 @@ export class ActionRunner {
     };
   }
 
-  private failed(record: StepRecord, error: unknown, attempt: Attempt, policy?: RetryPolicy, resource?: string): Checkpoint {
+  private failed(
+    record: StepRecord,
+    error: unknown,
+    attempt: Attempt,
+    policy?: RetryPolicy,
+    resource?: string,
+  ): Checkpoint {
     const { code: reason, message: cause } = toQuaysideError(error);
     const message = oneLine(cause);
     const fields = { site: attempt.site, rule: attempt.run.rule, run: attempt.run.id, step: record.step, error };
     record.message = message;
     record.attempts += 1;
-    const isPermanent = error instanceof RemoteError ? error.permanent : hasCode(error, 'invalid', 'notFound', 'alreadyExists');
+    const isPermanent =
+      error instanceof RemoteError ? error.permanent : hasCode(error, 'invalid', 'notFound', 'alreadyExists');
     if (policy && !isPermanent && record.attempts - (record.earlierAttempts ?? 0) <= policy.retries) {
       this.logger.info('An action failed, and will be tried again', fields);
       const leave = { status: 'waiting', error: message, forMs: policy.delayMs, resource } as const;

@@ -1,5 +1,5 @@
 import { Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
-import { hasCode, QuaysideError } from '@quayside/errors';
+import { QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
 import { Logger, Loops, Metrics, Settings, type Loop } from '@quayside/service';
 import { LEASE_MS, Leases, type Lease } from './leases.repository.ts';
@@ -71,7 +71,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
     } catch (error) {
       // Left alone, the lease runs out, and the run goes on from its last checkpoint.
       if (stop.signal.aborted) await this.leases.giveBack(lease).catch(() => undefined);
-      else if (!hasCode(error, 'cancelled')) this.logger.warn('A run was cut off, and will resume', { run: lease.run.id, error });
+      else this.logger.warn('A run was cut off, and will resume', { run: lease.run.id, error });
     } finally {
       this.workers.delete(worker);
       this.loop.wake();

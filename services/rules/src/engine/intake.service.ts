@@ -33,7 +33,10 @@ export class Intake {
       const fired = rules.filter(({ site, trigger }) => site === event.site && trigger === event.type);
       for (const rule of fired) await this.createRun(tx, rule, event);
     }
-    await this.versions.keep(tx, events.map((event) => ({ event, versionId: event.file?.versionId })));
+    await this.versions.keep(
+      tx,
+      events.map((event) => ({ event, versionId: event.file?.versionId })),
+    );
     if (rules.length > 0) this.database.afterCommit(tx, () => this.signals.send('runs'));
   }
 
@@ -42,7 +45,16 @@ export class Intake {
     await tx.query(
       `INSERT INTO runs (id, site, rule_key, rule, event_id, event, lane, progress)
        VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING`,
-      [stableId(event.id, rule.id), event.site, rule.key, rule.spec, event.id, Buffer.from(toBinary(EventSchema, event)), lane, NO_PROGRESS],
+      [
+        stableId(event.id, rule.id),
+        event.site,
+        rule.key,
+        rule.spec,
+        event.id,
+        Buffer.from(toBinary(EventSchema, event)),
+        lane,
+        NO_PROGRESS,
+      ],
     );
   }
 }

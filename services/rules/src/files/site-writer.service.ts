@@ -102,5 +102,10 @@ async function makeFolders(files: FileSystem, folder: string): Promise<void> {
 
 function runFileOf(detail: FileDetail | undefined): RunFile {
   if (!detail) throw new Error('The journal did not describe the file');
-  return { path: detail.path, versionId: detail.versionId || undefined, bytes: Number(detail.bytes), sha256: detail.sha256 };
+  return {
+    path: detail.path,
+    versionId: detail.versionId || undefined,
+    bytes: Number(detail.bytes),
+    sha256: detail.sha256,
+  };
 }

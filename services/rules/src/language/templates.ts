@@ -33,7 +33,11 @@ export function expandPath(template: string, context: Context): string {
     });
     return expanded === '' ? '_' : expanded.replace(/(?<=^|[/\\])[. ]+(?=$|[/\\])/g, (dots) => '_'.repeat(dots.length));
   };
-  return template.split('/').map(expandPart).join('/').replace(/\/{2,}/g, '/');
+  return template
+    .split('/')
+    .map(expandPart)
+    .join('/')
+    .replace(/\/{2,}/g, '/');
 }
 
 function textOf(name: string, context: Context): string {

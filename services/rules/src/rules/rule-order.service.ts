@@ -34,11 +34,18 @@ export class RuleOrder {
       }
       const next = named.values();
       const after = before.map((row) => (named.includes(row) ? (next.next().value ?? row) : row));
-      const moved = after.filter((row, index) => row !== before[index]).map(({ spec }) => fromBinary(RuleSchema, spec).name);
+      const moved = after
+        .filter((row, index) => row !== before[index])
+        .map(({ spec }) => fromBinary(RuleSchema, spec).name);
       if (dryRun) return moved;
       await this.write(tx, after);
       for (const name of moved) {
-        await this.outbox.add(tx, { type: 'rule.updated', site, actor, change: { kind: 'rule', name, fields: ['position'] } });
+        await this.outbox.add(tx, {
+          type: 'rule.updated',
+          site,
+          actor,
+          change: { kind: 'rule', name, fields: ['position'] },
+        });
       }
       return moved;
     });

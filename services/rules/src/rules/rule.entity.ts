@@ -4,7 +4,7 @@ import { Column, Entity } from 'typeorm';
 @Entity('rules')
 export class RuleRow extends ResourceRow {
   /** Sorts the site's rules, and may have gaps. Only RuleOrder changes it. */
-  @Column('integer', { update: false })
+  @Column({ type: 'integer', update: false })
   position!: number;
 
   @Column('text')

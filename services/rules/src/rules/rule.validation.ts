@@ -73,7 +73,8 @@ class RuleChecker {
     if (action.needsFile && !this.facts.includes('file')) {
       yield { field, message: `needs a file, and ${this.trigger} gives none` };
     }
-    for (const each of action.check?.(step.statement.value) ?? []) yield { ...each, field: joinPath(field, each.field) };
+    for (const each of action.check?.(step.statement.value) ?? [])
+      yield { ...each, field: joinPath(field, each.field) };
     for (const [name, template] of Object.entries(action.templates?.(step.statement.value) ?? {})) {
       for (const variable of variablesIn(template)) yield* this.supplied(variable, `${field}.${name}`);
     }
@@ -88,7 +89,8 @@ class RuleChecker {
 
   private *supplied(name: string, field: string): Generator<Violation> {
     const variable = variableNamed(name);
-    if (variable && !isSupplied(variable, this.facts)) yield { field, message: `${this.trigger} does not give ${name}` };
+    if (variable && !isSupplied(variable, this.facts))
+      yield { field, message: `${this.trigger} does not give ${name}` };
   }
 
   private unknown(property: string): string {

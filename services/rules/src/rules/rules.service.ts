@@ -1,7 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { pageOf, readPageRequest } from '@quayside/contracts';
 import type { Actor } from '@quayside/contracts/events/v1/event';
-import { RuleSchema, type CreateRuleRequest, type ListRulesRequest, type Rule } from '@quayside/contracts/rules/v1/rules';
+import {
+  RuleSchema,
+  type CreateRuleRequest,
+  type ListRulesRequest,
+  type Rule,
+} from '@quayside/contracts/rules/v1/rules';
 import { Database } from '@quayside/database';
 import { invalidFields } from '@quayside/errors';
 import { ResourceStores, type ResourceKind, type ResourceStore } from '@quayside/resources';

@@ -46,7 +46,11 @@ export class Runs {
       const row = await this.require(tx, id, 'FOR UPDATE');
       if (row.status === 'failed') await this.reopen(tx, row);
       else if (row.status === 'waiting') await tx.query('UPDATE runs SET due_at = now() WHERE id = $1', [id]);
-      else throw new QuaysideError('conflict', `Only a failed or waiting run can be retried; this one's status is "${row.status}"`);
+      else
+        throw new QuaysideError(
+          'conflict',
+          `Only a failed or waiting run can be retried; this one's status is "${row.status}"`,
+        );
       await this.outbox.add(tx, new RunOrigin(row).tell({ type: 'run.retried', actor }));
       this.database.afterCommit(tx, () => this.signals.send('runs'));
       return presentRun(await this.require(tx, id));
