@@ -4,6 +4,8 @@ import { translateFailure } from './failures.ts';
 
 export type Transaction = EntityManager;
 
+const LOCK_KEYS = 'SELECT DISTINCT hashtextextended(name, 0) AS key FROM unnest($1::text[]) AS name ORDER BY key';
+
 /** A service's own schema. All access goes through here, so that a lost connection is always `unavailable`. */
 export class Database implements OnApplicationShutdown {
   private readonly onCommit = new WeakMap<Transaction, (() => void)[]>();
@@ -27,7 +29,7 @@ export class Database implements OnApplicationShutdown {
     return this.use((manager) => manager.query<Row[]>(sql, parameters));
   }
 
-  /** Pass `on` to run it on the connection that `alone` gave. */
+  /** Pass `on` to run it on the connection that `alone` or `holding` gave. */
   async transaction<Result>(work: (tx: Transaction) => Promise<Result>, on?: EntityManager): Promise<Result> {
     const callbacks: (() => void)[] = [];
     const result = await this.use((manager) =>
@@ -46,11 +48,22 @@ export class Database implements OnApplicationShutdown {
 
   /** Waits for named locks that last until the transaction ends. They are taken in one order, which rules out deadlock. */
   async lock(tx: Transaction, ...names: string[]): Promise<void> {
-    await tx.query(
-      `SELECT pg_advisory_xact_lock(key)
-       FROM (SELECT DISTINCT hashtextextended(name, 0) AS key FROM unnest($1::text[]) AS name ORDER BY key) AS keys`,
-      [names.map((name) => `${this.schema}:${name}`)],
-    );
+    await tx.query(`SELECT pg_advisory_xact_lock(key) FROM (${LOCK_KEYS}) AS keys`, [this.qualified(names)]);
+  }
+
+  /** Like `lock`, but for work that commits several times. The locks die with the connection that the work is given. */
+  holding<Result>(names: string[], work: (connection: EntityManager) => Promise<Result>): Promise<Result> {
+    return this.use(async () => {
+      const runner = this.source.createQueryRunner();
+      try {
+        await runner.query(`SELECT pg_advisory_lock(key) FROM (${LOCK_KEYS}) AS keys`, [this.qualified(names)]);
+        return await work(runner.manager);
+      } finally {
+        // This fails only with the connection, which has then let go of the locks.
+        await runner.query('SELECT pg_advisory_unlock_all()').catch(() => undefined);
+        await runner.release();
+      }
+    });
   }
 
   /**
@@ -80,5 +93,9 @@ export class Database implements OnApplicationShutdown {
 
   async onApplicationShutdown(): Promise<void> {
     await this.source.destroy();
+  }
+
+  private qualified(names: string[]): string[] {
+    return names.map((name) => `${this.schema}:${name}`);
   }
 }

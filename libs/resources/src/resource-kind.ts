@@ -21,6 +21,8 @@ export interface Draft<Schema extends DescMessage, Row> {
 export interface ResourceKind<Schema extends DescMessage, Row extends ResourceRow> {
   readonly schema: Schema;
   readonly entity: new () => Row;
+  /** The noun of its events, if not the name of its message. */
+  readonly eventNoun?: string;
   /** Sent after each change. */
   readonly signals?: readonly Topic[];
   /** The form in which names are compared. Default: `foldName`. */

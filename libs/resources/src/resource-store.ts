@@ -220,7 +220,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
 
   private async announce(tx: Transaction, row: Row, verb: string, fields: string[], actor: Actor): Promise<void> {
     const change = { kind: this.noun, name: this.nameOf(this.specOf(row)), fields };
-    await this.outbox.add(tx, { type: `${this.noun}.${verb}`, site: row.site, actor, change });
+    await this.outbox.add(tx, { type: `${this.kind.eventNoun ?? this.noun}.${verb}`, site: row.site, actor, change });
     for (const topic of this.kind.signals ?? [])
       this.database.afterCommit(tx, () => this.signals.send(topic, row.site));
   }

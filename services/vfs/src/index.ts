@@ -1,1 +1,4 @@
-export {};
+import type { ServiceDefinition } from '@quayside/service';
+import { VfsModule } from './vfs.module.ts';
+
+export const service: ServiceDefinition = { name: 'vfs', module: VfsModule };

@@ -12,11 +12,15 @@ export interface Staged extends Entry {
   readonly state: StagedState;
 }
 
-/** Removes a slot that has become empty. */
-export async function tidySlot(storage: Storage, slot: string): Promise<void> {
-  await storage.removeFolder(slot).catch((error: unknown) => {
+/** Removes a slot if it is empty, and tells whether it is gone. */
+export async function tidySlot(storage: Storage, slot: string): Promise<boolean> {
+  try {
+    await storage.removeFolder(slot);
+    return true;
+  } catch (error) {
     if (!hasCode(error, 'notEmpty', 'notFound')) throw error;
-  });
+    return error.code === 'notFound';
+  }
 }
 
 /** One owner's staged uploads, by the site path that each is meant for. */

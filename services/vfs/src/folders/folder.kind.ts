@@ -1,0 +1,121 @@
+import { create } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { PrincipalService, type Named } from '@quayside/contracts/auth/v1/sign_in';
+import {
+  FolderSchema,
+  PermissionEntrySchema,
+  type Folder,
+  type PermissionEntry,
+} from '@quayside/contracts/vfs/v1/folders';
+import { hasCode, invalidField } from '@quayside/errors';
+import { absolutePath, lineageOf } from '@quayside/filesystem';
+import { foldName, type Draft, type ResourceKind } from '@quayside/resources';
+import type { Client } from '@quayside/rpc';
+import { Peers } from '@quayside/service';
+import { SitesService } from '../sites/sites.service.ts';
+import { FolderRow, type StoredEntry } from './folder.entity.ts';
+import { folderPath } from './folder-path.ts';
+
+type FolderDraft = Draft<typeof FolderSchema, FolderRow>;
+type Holder = { kind: StoredEntry['kind'] } & Partial<Pick<Named, 'id' | 'name'>>;
+
+@Injectable()
+export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> {
+  readonly schema = FolderSchema;
+  readonly entity = FolderRow;
+  /** `folder.created` is the event of a folder in storage. */
+  readonly eventNoun = 'folderSettings';
+  readonly signals = ['access'] as const;
+  private readonly principals: Client<typeof PrincipalService>;
+
+  constructor(
+    private readonly sites: SitesService,
+    peers: Peers,
+  ) {
+    this.principals = peers.client(PrincipalService);
+  }
+
+  keyOf(path: string): string {
+    return absolutePath(path).normalize('NFC');
+  }
+
+  async prepare(draft: FolderDraft): Promise<void> {
+    const { next, row } = draft;
+    next.path = folderPath('path', next.path);
+    if (Buffer.byteLength(row.key) > 2048) throw invalidField('path', 'expected a path of at most 2048 bytes');
+    await this.refuseFileInTheWay(draft);
+    row.inherit = next.inherit ?? true;
+    row.entries = await this.resolveEntries(draft);
+  }
+
+  async saved({ row, next }: FolderDraft): Promise<void> {
+    await (await this.sites.treeOf(row.site)).storage.ensureFolder(next.path);
+  }
+
+  /** Entries of users and groups that have been deleted are left out. */
+  async present(found: { row: FolderRow; resource: Folder }[]): Promise<void> {
+    const known = await this.lookUp(
+      found[0]?.row.site ?? '',
+      found.flatMap(({ row }) => row.entries),
+    );
+    const names = new Map(known.map(({ id, name }) => [id, name]));
+    for (const { row, resource } of found) {
+      resource.permissions = row.entries.flatMap(({ kind, id, allow }) => {
+        const name = names.get(id);
+        return name === undefined ? [] : create(PermissionEntrySchema, { holder: { case: kind, value: name }, allow });
+      });
+    }
+  }
+
+  async deleting({ row, dryRun }: { row: FolderRow; dryRun: boolean }): Promise<void> {
+    if (dryRun || row.key === '/') return;
+    await (await this.sites.treeOf(row.site)).storage.removeFolder(row.key).catch((error: unknown) => {
+      if (!hasCode(error, 'notEmpty', 'notFound', 'notAFolder', 'conflict')) throw error;
+    });
+  }
+
+  private async refuseFileInTheWay({ row, next, dryRun }: FolderDraft): Promise<void> {
+    const tree = await this.sites.treeOf(row.site).catch((error: unknown) => {
+      if (!dryRun || !hasCode(error, 'notFound')) throw error;
+    });
+    for (const path of lineageOf(next.path)) {
+      if ((await tree?.storage.stat(path))?.kind === 'file') throw invalidField('path', `${path} is a file`);
+    }
+  }
+
+  /** Also brings the entries of `next` into their normal form. */
+  private async resolveEntries({ row, next, dryRun }: FolderDraft): Promise<StoredEntry[]> {
+    const asked = next.permissions.map((entry, index) => holderOf(entry, index));
+    const keyOf = ({ kind, name = '' }: Holder): string => `${kind} "${foldName(name)}"`;
+    const known = new Map((await this.lookUp(row.site, asked)).map((holder) => [keyOf(holder), holder]));
+    const seen = new Set<string>();
+    return next.permissions.flatMap((entry, index) => {
+      const key = keyOf(asked[index] as Holder);
+      const field = `permissions[${index}].${entry.holder.case}`;
+      if (seen.has(key)) throw invalidField(field, `the ${key} already has an entry in this folder`);
+      seen.add(key);
+      entry.allow = [...new Set(entry.allow)].toSorted((a, b) => a - b);
+      const holder = known.get(key);
+      if (!holder && dryRun) return [];
+      if (!holder) throw invalidField(field, `there is no ${key}`);
+      entry.holder = { case: holder.kind, value: holder.name };
+      return { kind: holder.kind, id: holder.id, allow: entry.allow };
+    });
+  }
+
+  private async lookUp(site: string, holders: Holder[]): Promise<Required<Holder>[]> {
+    if (holders.length === 0) return [];
+    const of = (kind: Holder['kind']): Partial<Pick<Named, 'id' | 'name'>>[] =>
+      holders.filter((holder) => holder.kind === kind).map(({ id, name }) => ({ id, name }));
+    const { users, groups } = await this.principals.resolveNames({ site, users: of('user'), groups: of('group') });
+    return [
+      ...users.map(({ id, name }) => ({ kind: 'user' as const, id, name })),
+      ...groups.map(({ id, name }) => ({ kind: 'group' as const, id, name })),
+    ];
+  }
+}
+
+function holderOf({ holder }: PermissionEntry, index: number): Holder {
+  if (!holder.value) throw invalidField(`permissions[${index}]`, 'expected a user or a group');
+  return { kind: holder.case, name: holder.value };
+}

@@ -1,0 +1,27 @@
+import type { Transaction } from '@quayside/database';
+import { childOf } from '@quayside/filesystem';
+import { FolderRow, type StoredEntry } from './folder.entity.ts';
+
+export interface FolderSettings {
+  readonly key: string;
+  readonly inherit: boolean;
+  readonly entries: readonly StoredEntry[];
+}
+
+/** The folders that can change the rights of these users and groups. */
+export function foldersConcerning(db: Transaction, site: string, ids: string[]): Promise<FolderSettings[]> {
+  return db.query(
+    `SELECT key, inherit, entries FROM folders WHERE site = $1 AND (NOT inherit OR entries @> ANY($2::jsonb[]))`,
+    [site, ids.map((id) => JSON.stringify([{ id }]))],
+  );
+}
+
+/** The folders with settings at or below a path, in order. */
+export function foldersWithin(db: Transaction, site: string, path: string): Promise<FolderRow[]> {
+  const key = path.normalize('NFC');
+  return db
+    .createQueryBuilder(FolderRow, 'folder')
+    .where('site = :site AND (key = :key OR starts_with(key, :below))', { site, key, below: childOf(key, '') })
+    .orderBy('key')
+    .getMany();
+}

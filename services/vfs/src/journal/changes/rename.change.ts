@@ -1,0 +1,44 @@
+import type { Rename } from '@quayside/contracts/vfs/v1/journal';
+import { QuaysideError } from '@quayside/errors';
+import { isWithin, parentOf, sitePath } from '@quayside/filesystem';
+import { foldersWithin } from '../../folders/folders.repository.ts';
+import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
+import { existing, placeAt, type Change, type Context } from '../change.ts';
+
+export function rename(path: string, { newPath, replace }: Rename): Change {
+  const destination = sitePath(newPath);
+  const folders = [...new Set([parentOf(path), parentOf(destination)])];
+  const verb = folders.length === 1 ? 'renamed' : 'moved';
+  return {
+    keys: [path, destination],
+    async check(context) {
+      const { request, storage, db } = context;
+      const { kind, tag, size } = await existing(storage, path);
+      const replaced = await placeAt(storage, destination, replace && kind === 'file');
+      if (kind === 'folder') {
+        await checkFolderMove(context, destination);
+        return { event: { type: `folder.${verb}`, file: { path, destination } }, tag };
+      }
+      const { sha256, traceId } = await provenanceOf(db, request.site, tag);
+      const event = { type: `file.${verb}`, traceId, file: { path, destination, bytes: BigInt(size), sha256 } };
+      return { event, tag, replacedTag: replaced?.tag === tag ? '' : replaced?.tag };
+    },
+    async apply({ storage }, { tag }, again) {
+      if (!again || (await storage.stat(path))?.tag === tag) await storage.move(path, destination, { replace });
+      await Promise.all(folders.map((folder) => storage.syncFolder(folder)));
+    },
+    record: ({ db }, { event, replacedTag }) => uncatalogue(db, event.site, replacedTag),
+  };
+}
+
+/** Entries belong to paths. A user who moved a folder from under them would change what others may do with it. */
+async function checkFolderMove({ request, db }: Context, destination: string): Promise<void> {
+  if (isWithin(destination, request.path)) throw new QuaysideError('invalid', 'A folder cannot be moved into itself');
+  if (request.actor?.administrator) return;
+  for (const path of [request.path, destination]) {
+    const rows = await foldersWithin(db, request.site, path);
+    if (rows.some(({ inherit, entries }) => !inherit || entries.length > 0)) {
+      throw new QuaysideError('denied', 'Only an administrator can rename a folder that has permissions of its own');
+    }
+  }
+}

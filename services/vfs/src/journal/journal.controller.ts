@@ -1,0 +1,51 @@
+import {
+  JournalService as Contract,
+  type CommitRequest,
+  type CommitResponseSchema,
+  type ReportRequest,
+  type ReportResponseSchema,
+} from '@quayside/contracts/vfs/v1/journal';
+import { Database } from '@quayside/database';
+import { invalidField } from '@quayside/errors';
+import { Outbox } from '@quayside/events';
+import { sitePath } from '@quayside/filesystem';
+import { RpcController, type Reply } from '@quayside/service';
+import { provenanceOf } from './catalogue.repository.ts';
+import { JournalService } from './journal.service.ts';
+
+/** The gateway faces strangers, so it cannot put events of other types on record. */
+const REPORTED_TYPES = new Set([
+  'file.downloadStarted',
+  'file.downloaded',
+  'file.downloadFailed',
+  'file.uploadFailed',
+  'access.denied',
+]);
+
+@RpcController(Contract)
+export class JournalController {
+  constructor(
+    private readonly journal: JournalService,
+    private readonly database: Database,
+    private readonly outbox: Outbox,
+  ) {}
+
+  async commit(request: CommitRequest): Reply<typeof CommitResponseSchema> {
+    const { file } = await this.journal.commit({ ...request, path: sitePath(request.path) });
+    return { file };
+  }
+
+  async report({ event, tag }: ReportRequest): Reply<typeof ReportResponseSchema> {
+    if (!event?.file || !REPORTED_TYPES.has(event.type))
+      throw invalidField('event', 'expected the event of a transfer');
+    if (tag === '') {
+      event.traceId = event.id;
+    } else {
+      const { sha256, traceId } = await this.database.use((db) => provenanceOf(db, event.site, tag));
+      event.file.sha256 = sha256;
+      event.traceId = traceId;
+    }
+    await this.outbox.record(event);
+    return {};
+  }
+}

@@ -1,0 +1,47 @@
+import { RESOURCE_COLUMNS } from '@quayside/resources';
+import type { MigrationInterface, QueryRunner } from 'typeorm';
+
+export class CreateTree implements MigrationInterface {
+  readonly name = 'CreateTree1797800000100';
+
+  async up(runner: QueryRunner): Promise<void> {
+    await runner.query(`
+      CREATE TABLE folders (${RESOURCE_COLUMNS}, inherit boolean NOT NULL, entries jsonb NOT NULL);
+
+      CREATE TABLE journal (
+        id uuid PRIMARY KEY,
+        locks text[] NOT NULL,
+        request bytea NOT NULL,
+        event bytea NOT NULL,
+        tag text NOT NULL,
+        replaced_tag text NOT NULL,
+        done boolean NOT NULL DEFAULT false,
+        recorded_at timestamptz NOT NULL DEFAULT now()
+      );
+      CREATE INDEX ON journal (recorded_at) WHERE NOT done;
+      CREATE INDEX ON journal USING brin (recorded_at);
+
+      CREATE TABLE catalogue (
+        site text NOT NULL,
+        tag text NOT NULL,
+        sha256 text NOT NULL,
+        trace_id text NOT NULL,
+        recorded_at timestamptz NOT NULL DEFAULT now(),
+        PRIMARY KEY (site, tag)
+      );
+
+      CREATE TABLE held (
+        site text NOT NULL,
+        key text COLLATE "C" NOT NULL,
+        event bytea NOT NULL,
+        replace boolean NOT NULL,
+        held_at timestamptz NOT NULL DEFAULT now(),
+        PRIMARY KEY (site, key)
+      );
+    `);
+  }
+
+  async down(runner: QueryRunner): Promise<void> {
+    await runner.query('DROP TABLE folders, journal, catalogue, held');
+  }
+}

@@ -1,0 +1,56 @@
+import { Injectable } from '@nestjs/common';
+import { childOf, STAGING_FOLDER, stateOf, tidySlot, withState } from '@quayside/filesystem';
+import { Clock, Logger, Loops } from '@quayside/service';
+import { SitesService, type Tree } from '../sites/sites.service.ts';
+
+const LONGEST_PAUSE_MS = 600_000;
+/** Owner, target folder, target name. */
+const SLOT_DEPTH = 3;
+
+/** Removes the interrupted uploads that nobody resumed in time, and empty staging folders. */
+@Injectable()
+export class SweepJob {
+  private readonly sweptAt = new Map<string, number>();
+
+  constructor(
+    private readonly sites: SitesService,
+    private readonly clock: Clock,
+    private readonly logger: Logger,
+    loops: Loops,
+  ) {
+    loops.every('Sweeping staged uploads', 1000, (signal) => this.sweepDue(signal));
+  }
+
+  private async sweepDue(signal: AbortSignal): Promise<void> {
+    for (const tree of this.sites.known) {
+      const pause = Math.min(tree.keepInterruptedMs / 4, LONGEST_PAUSE_MS);
+      if (this.clock.now() - (this.sweptAt.get(tree.site) ?? 0) < pause) continue;
+      this.sweptAt.set(tree.site, this.clock.now());
+      await this.sweep(tree, STAGING_FOLDER, SLOT_DEPTH, signal);
+    }
+  }
+
+  private async sweep(tree: Tree, folder: string, depth: number, signal: AbortSignal): Promise<void> {
+    const keys = (await tree.storage.names(folder)).map((name) => childOf(folder, name));
+    if (depth === 0) return this.sweepSlot(tree, keys);
+    for (const key of keys) {
+      if (signal.aborted) return;
+      await this.sweep(tree, key, depth - 1, signal);
+      await tidySlot(tree.storage, key);
+    }
+  }
+
+  private async sweepSlot({ site, storage, keepInterruptedMs }: Tree, keys: string[]): Promise<void> {
+    const markersInUse = new Set<string>();
+    for (const key of keys.filter((each) => stateOf(each) !== 'superseded')) {
+      const entry = stateOf(key) === 'held' ? undefined : await storage.stat(key);
+      if (entry && this.clock.now() - entry.changed.getTime() > keepInterruptedMs) {
+        await storage.remove(key);
+        this.logger.info('Removed an interrupted upload that was not resumed', { site, key, bytes: entry.size });
+      } else {
+        markersInUse.add(withState(key, 'superseded'));
+      }
+    }
+    for (const key of keys) if (stateOf(key) === 'superseded' && !markersInUse.has(key)) await storage.remove(key);
+  }
+}
