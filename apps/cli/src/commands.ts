@@ -10,5 +10,12 @@ interface CommandEntry {
 export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   up: { summary: 'Run everything on this machine', load: () => import('./commands/up.command.ts') },
   status: { summary: 'Show whether the instance is ready', load: () => import('./commands/status.command.ts') },
+  apply: { summary: 'Apply a configuration file', load: () => import('./commands/apply.command.ts') },
+  export: { summary: 'Print the configuration', load: () => import('./commands/export.command.ts') },
+  users: { summary: 'Manage the users of a site', load: () => import('./commands/users.command.ts') },
+  runs: { summary: 'List, show and retry the runs of rules', load: () => import('./commands/runs.command.ts') },
+  audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
+  keys: { summary: 'Show host keys and OpenPGP keys', load: () => import('./commands/keys.command.ts') },
+  tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
   serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },
 };

@@ -38,8 +38,13 @@ export class JsonSchemas {
     return { $ref: this.prefix + schema.typeName };
   }
 
-  ofFields(schema: DescMessage): JsonSchema & { properties: JsonSchema } {
-    const fields = documentFields(schema).filter((field) => this.use === 'api' || !rulesOf(field).outputOnly);
+  ofFields(
+    schema: DescMessage,
+    isWanted: (field: DescField) => boolean = () => true,
+  ): JsonSchema & { properties: JsonSchema } {
+    const fields = documentFields(schema)
+      .filter(isWanted)
+      .filter((field) => this.use === 'api' || !rulesOf(field).outputOnly);
     // A resource that exists is changed by giving its key and only what differs.
     const isResource = fields.some((field) => rulesOf(field).key);
     const required = fields.filter((field) =>

@@ -9,7 +9,7 @@ const MAX_SHOWN = 100;
 
 /** Its message has one line for each mistake: `file:line: field: what was expected`. */
 export class DocumentError extends QuaysideError {
-  readonly mistakes: readonly Mistake[];
+  readonly lines: readonly string[];
 
   constructor(file: string, found: readonly Mistake[]) {
     const mistakes = found.toSorted((a, b) => a.line - b.line).slice(0, MAX_SHOWN);
@@ -18,7 +18,7 @@ export class DocumentError extends QuaysideError {
     );
     if (found.length > MAX_SHOWN) lines.push(`and ${found.length - MAX_SHOWN} more`);
     super('invalid', lines.join('\n'), { violations: mistakes.map(({ field, message }) => ({ field, message })) });
-    this.mistakes = mistakes;
+    this.lines = lines;
   }
 }
 

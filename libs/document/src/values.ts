@@ -3,7 +3,7 @@ import { reflect } from '@bufbuild/protobuf/reflect';
 import { durationFromMs, FieldMaskSchema, timestampDate, timestampFromMs } from '@bufbuild/protobuf/wkt';
 import type { Duration, FieldMask, Timestamp } from '@bufbuild/protobuf/wkt';
 import { millisecondsOf } from '@quayside/contracts';
-import { formatDuration, parseDuration } from '@quayside/text';
+import { formatDuration, parseDuration, parseTime } from '@quayside/text';
 import { enumChoices, enumName, suggest } from './vocabulary.ts';
 
 /** How one type of value is read, written and described. Values are those of the reflection API. */
@@ -100,10 +100,8 @@ const TIME: TextMessage<Timestamp> = {
   expected: 'a time with its zone, such as 2026-01-31T09:30:00Z',
   jsonSchema: { type: 'string', format: 'date-time' },
   parse(text) {
-    const [, day] = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)$/.exec(text) ?? [];
-    if (day === undefined || Number.isNaN(Date.parse(text))) return undefined;
-    // Date.parse turns 30 February into a day in March.
-    return new Date(day).toISOString().startsWith(day) ? timestampFromMs(Date.parse(text)) : undefined;
+    const time = parseTime(text);
+    return time === undefined ? undefined : timestampFromMs(time);
   },
   format: (time) => timestampDate(time).toISOString(),
 };

@@ -12,6 +12,8 @@ import { GrpcServer } from './grpc/grpc.server.ts';
 import { ConfigurationLock } from './resources/configuration.lock.ts';
 import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
+import { RestRouter } from './rest/rest.router.ts';
+import { RestServer } from './rest/rest.server.ts';
 import { ServerController } from './server/server.controller.ts';
 import { CreateSites } from './sites/create-sites.migration.ts';
 import { SiteRow } from './sites/site.entity.ts';
@@ -37,6 +39,8 @@ import { Sites } from './sites/sites.service.ts';
     Gatekeeper,
     ApiPipeline,
     GrpcServer,
+    RestRouter,
+    RestServer,
   ],
 })
 export class AdminModule {}

@@ -2,6 +2,7 @@ import type { Message } from '@bufbuild/protobuf';
 import { joinPath, maskOf } from '@quayside/contracts';
 import type { ApplyConfigurationRequest, SiteConfiguration } from '@quayside/contracts/admin/v1/configuration';
 import type { Actor } from '@quayside/contracts/events/v1/event';
+import { maskPathOf } from '@quayside/document';
 import { hasCode, type Violation } from '@quayside/errors';
 import { KINDS, SITE_KIND, type Kind } from '../resources/kind.catalogue.ts';
 import type { Owners, Scope } from '../resources/owners.client.ts';
@@ -121,7 +122,7 @@ export class PlanDraft {
     return (this.emptyLists.get(at) ?? [])
       .map((path) => path.slice(at.length + 1))
       .filter((path) => kind.schema.fields.some(({ jsonName }) => jsonName === path.split('.')[0]))
-      .map((path) => path.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`));
+      .map(maskPathOf);
   }
 
   /** An owner's refusal is a mistake in the configuration. Any other failure ends the attempt. */

@@ -1,0 +1,149 @@
+import { create } from '@bufbuild/protobuf';
+import { maskOf } from '@quayside/contracts';
+import { UserSchema, type User } from '@quayside/contracts/auth/v1/users';
+import { QuaysideError } from '@quayside/errors';
+import { Option, type Command } from 'commander';
+import { withClient } from '../client.ts';
+import { readKeyFile } from '../inputs/key-file.ts';
+import { collect, siteCommand, type SiteOptions } from '../inputs/options.ts';
+import { addPasswordOptions, readPassword, type Password, type PasswordOptions } from '../inputs/password.ts';
+import { jsonOf, listingOf, printOutcome, printPages } from '../output/printer.ts';
+import { printDetails } from '../output/table.ts';
+import { defineUserKeys, describeKeys } from './user-keys.command.ts';
+
+interface UserOptions extends SiteOptions, PasswordOptions {
+  readonly group?: string[];
+  readonly groups?: boolean;
+  readonly sshKey?: string[];
+  readonly home?: string;
+  readonly fullName?: string;
+  readonly email?: string;
+  readonly description?: string;
+  readonly enabled?: boolean;
+}
+
+const isEnabled = (user: User): boolean => user.settings?.enabled ?? true;
+
+const USERS = listingOf(UserSchema, {
+  LOGIN: ({ login }) => login,
+  ENABLED: isEnabled,
+  PASSWORD: ({ hasPassword }) => hasPassword,
+  KEYS: ({ sshKeys }) => sshKeys.length,
+  GROUPS: ({ groups }) => groups,
+  'LAST SIGN-IN': ({ lastLoginAt }) => lastLoginAt ?? 'never',
+});
+
+export function define(users: Command): void {
+  siteCommand(users, 'list', 'List the users').action(({ site, json }: SiteOptions) =>
+    withClient(users, ({ user }) =>
+      printPages(
+        { json },
+        USERS,
+        (paging) => user.listUsers({ site, ...paging }),
+        (page) => page.users,
+      ),
+    ),
+  );
+  siteCommand(users, 'show <login>', 'Show a user').action((login: string, options: SiteOptions) =>
+    show(users, login, options),
+  );
+  addUserOptions(
+    siteCommand(
+      users,
+      'add <login>',
+      'Add a user. With no key or password option, a password is asked for or made up.',
+    ),
+  ).action((login: string, options: UserOptions) => add(users, login, options));
+  addUserOptions(siteCommand(users, 'update <login>', 'Change what the options name. A list is replaced whole.'))
+    .addOption(new Option('--no-groups', 'take the user out of every group').conflicts('group'))
+    .action((login: string, options: UserOptions) => update(users, login, options));
+  addPasswordOptions(
+    siteCommand(users, 'password <login>', "Set a user's password. With no option, it is asked for."),
+  ).action((login: string, options: UserOptions) => update(users, login, options, { askPassword: true }));
+  siteCommand(users, 'enable <login>', 'Let a user sign in again').action((login: string, options: SiteOptions) =>
+    update(users, login, { ...options, enabled: true }),
+  );
+  siteCommand(users, 'disable <login>', 'Keep a user from signing in').action((login: string, options: SiteOptions) =>
+    update(users, login, { ...options, enabled: false }),
+  );
+  defineUserKeys(users.command('keys').description("List, add and remove a user's SSH keys"));
+  siteCommand(users, 'remove <login>', 'Remove a user. Their files stay.').action(
+    async (login: string, options: SiteOptions) => {
+      await withClient(users, ({ user }) => user.deleteUser({ site: options.site, login }));
+      printOutcome(options, `Removed the user "${login}".`, { login, removed: true });
+    },
+  );
+}
+
+function addUserOptions(command: Command): Command {
+  return addPasswordOptions(command)
+    .option('--ssh-key <file>', 'a file of public keys; may be repeated', collect)
+    .option('--group <name>', 'a group; may be repeated', collect)
+    .option('--home <path>', "the home folder in the site's tree")
+    .option('--full-name <name>', "the user's name")
+    .option('--email <address>', "the user's address")
+    .option('--description <text>', 'a note');
+}
+
+async function show(command: Command, login: string, { site, json }: SiteOptions): Promise<void> {
+  const { user = create(UserSchema) } = await withClient(command, (client) => client.user.getUser({ site, login }));
+  if (json) return printOutcome({ json }, '', jsonOf(UserSchema, user));
+  printDetails({
+    Login: user.login,
+    Enabled: isEnabled(user),
+    'Full name': user.fullName,
+    Email: user.email,
+    Description: user.description,
+    Home: user.home ?? `/Usr/${user.login}`,
+    Groups: user.groups,
+    Password: user.hasPassword,
+    'SSH keys': describeKeys(user).map(({ fingerprint }) => fingerprint),
+    'Last sign-in': user.lastLoginAt ?? 'never',
+    Changed: user.meta?.updatedAt,
+    'Changed by': user.meta?.updatedBy,
+  });
+}
+
+async function add(command: Command, login: string, options: UserOptions): Promise<void> {
+  const fallback = options.sshKey ? {} : process.stdin.isTTY ? { askPassword: true } : { generatePassword: true };
+  await withClient(command, async (client) => {
+    const password = (await readPassword(options)) ?? (await readPassword(fallback));
+    const { user } = await client.user.createUser({ site: options.site, user: userOf(login, options, password) });
+    printUser(options, `Added the user "${login}".`, user, password);
+  });
+}
+
+async function update(
+  command: Command,
+  login: string,
+  options: UserOptions,
+  fallback: PasswordOptions = {},
+): Promise<void> {
+  await withClient(command, async (client) => {
+    const password = (await readPassword(options)) ?? (await readPassword(fallback));
+    const patch = userOf(login, options, password);
+    const paths = [...maskOf(UserSchema, patch), ...(options.groups === false ? ['groups'] : [])];
+    if (paths.every((path) => path === 'login'))
+      throw new QuaysideError('invalid', 'Give an option that says what to change');
+    const { user, changedFields } = await client.user.updateUser({
+      site: options.site,
+      user: patch,
+      updateMask: { paths },
+    });
+    const outcome = changedFields.length > 0 ? `Changed ${changedFields.join(', ')} of` : 'Nothing changed for';
+    printUser(options, `${outcome} the user "${login}".`, user, password);
+  });
+}
+
+function userOf(login: string, options: UserOptions, password: Password | undefined): User {
+  const { group: groups, sshKey, home, fullName, email, description, enabled } = options;
+  const settings = enabled === undefined ? undefined : { enabled };
+  const secrets = { password: password?.text, sshKeys: sshKey?.map(readKeyFile) };
+  return create(UserSchema, { login, groups, home, fullName, email, description, settings, ...secrets });
+}
+
+function printUser(options: SiteOptions, sentence: string, user = create(UserSchema), password?: Password): void {
+  const generated = password?.isGenerated ? password.text : undefined;
+  printOutcome(options, sentence, { ...jsonOf(UserSchema, user), password: generated });
+  if (generated && !options.json) console.log(`Password, shown only this once: ${generated}`);
+}

@@ -1,0 +1,12 @@
+import { readFileSync } from 'node:fs';
+import { messageOf, QuaysideError } from '@quayside/errors';
+import { decodeText } from '@quayside/text';
+
+/** The text of a public key file, or of standard input for "-". The server makes sense of it. */
+export function readKeyFile(path: string): string {
+  try {
+    return decodeText(readFileSync(path === '-' ? 0 : path));
+  } catch (cause) {
+    throw new QuaysideError('invalid', `Cannot read ${path}: ${messageOf(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,63 @@
+import { once } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createServer, type Server } from 'node:https';
+import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
+import { ErrorSchema } from '@quayside/contracts/api/v1/error';
+import { toDocument } from '@quayside/document';
+import { toErrorMessage, toQuaysideError } from '@quayside/rpc';
+import { Logger, Settings } from '@quayside/service';
+import { PORTS } from '@quayside/service/ports';
+import { httpStatusOf } from './http.errors.ts';
+import { RestRouter } from './rest.router.ts';
+
+const SHUTDOWN_GRACE_MS = 3000;
+
+const HEADERS = {
+  'content-type': 'application/json; charset=utf-8',
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+};
+
+/** The public HTTPS port. */
+@Injectable()
+export class RestServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  private readonly server: Server;
+
+  constructor(
+    private readonly router: RestRouter,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
+  ) {
+    const identity = { key: settings.file('ADMIN_KEY_FILE'), cert: settings.file('ADMIN_CERT_FILE') };
+    const limits = { handshakeTimeout: 20_000, headersTimeout: 20_000, requestTimeout: 120_000 };
+    this.server = createServer({ ...identity, ...limits, minVersion: 'TLSv1.2' }, (request, response) => {
+      void this.respond(request, response);
+    });
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    await once(this.server.listen(PORTS.admin + this.settings.portOffset, this.settings.listen), 'listening');
+  }
+
+  /** Lets running calls finish, for a while. */
+  async beforeApplicationShutdown(): Promise<void> {
+    const closed = once(this.server.close(), 'close', { signal: AbortSignal.timeout(SHUTDOWN_GRACE_MS) });
+    await closed.catch(() => this.server.closeAllConnections());
+  }
+
+  private async respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    try {
+      const body = await this.router.answer(request);
+      response.writeHead(200, HEADERS).end(`${body}\n`);
+    } catch (error) {
+      const failure = toQuaysideError(error);
+      if (failure !== error) this.logger.error('A REST call failed', { error });
+      const { status, headers } = httpStatusOf(failure);
+      const body = JSON.stringify(toDocument(ErrorSchema, toErrorMessage(failure), { zeroValues: true }));
+      response.writeHead(status, { ...HEADERS, ...headers }).end(`${body}\n`);
+    }
+  }
+}
