@@ -9,8 +9,7 @@ export async function withClient<Result>(
   command: Command,
   work: (client: QuaysideClient) => Promise<Result>,
 ): Promise<Result> {
-  const { address, token, ca } = findServer(command.optsWithGlobals<ServerOptions>());
-  const client = connect({ server: address, token, ca });
+  const client = connect(findServer(command.optsWithGlobals<ServerOptions>()));
   try {
     return await work(client);
   } catch (error) {

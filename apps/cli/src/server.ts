@@ -13,7 +13,7 @@ export interface ServerOptions {
 
 export interface Server {
   /** `host:port` of the admin gRPC API. */
-  readonly address: string;
+  readonly server: string;
   readonly token: string;
   /** The authority to trust. Without one, the system's are trusted. */
   readonly ca?: Buffer;
@@ -23,12 +23,12 @@ export interface Server {
 export function findServer({ server, token, ca }: ServerOptions, home = new Home()): Server {
   if (server) {
     if (!token) throw new QuaysideError('invalid', '--server needs an API token: give --token or QUAYSIDE_TOKEN');
-    return { address: parseAddress(server), token, ca: ca ? readAuthority(ca) : undefined };
+    return { server, token, ca: ca ? readAuthority(ca) : undefined };
   }
   const instance = home.runningInstance();
   if (!instance) throw notRunning(home);
   return {
-    address: hostAndPort(instance.host, PORTS.grpc + instance.portOffset),
+    server: hostAndPort(instance.host, PORTS.grpc + instance.portOffset),
     token: token || tokenOf(home),
     ca: readAuthority(ca || home.path('ca')),
   };
@@ -46,14 +46,6 @@ export function defaultEndpoints(portOffset: number): { sftp: number; admin: num
 
 export function hostAndPort(host: string, port: number): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
-
-function parseAddress(text: string): string {
-  const url = URL.parse(`grpc://${text.replace(/^(https|grpcs):\/\//, '')}`);
-  if (!url?.hostname || url.username || !['', '/'].includes(url.pathname)) {
-    throw new QuaysideError('invalid', `--server must look like host:port, not "${text}"`);
-  }
-  return `${url.hostname}:${url.port || PORTS.grpc}`;
 }
 
 function tokenOf(home: Home): string {

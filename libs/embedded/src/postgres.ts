@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { QuaysideError } from '@quayside/errors';
 import { randomPassword } from './credentials.ts';
 import { PostgresBinaries, postgresUser } from './postgres-binaries.ts';
+import { endBackends } from './postgres-leftovers.ts';
 import { ensurePrivateFile, readIfPresent, renameDurably } from './private-file.ts';
 import { launch, type Command, type Program } from './program.ts';
 
@@ -43,7 +44,7 @@ export class EmbeddedPostgres implements Program {
   async prepare(): Promise<Command> {
     const binaries = await this.binaries.locate();
     if (!existsSync(this.data)) await this.initialise(binaries);
-    await this.disownLockFile();
+    await this.clearUpAfterCrash();
     await this.handOver(this.data);
     const settings = {
       listen_addresses: '127.0.0.1',
@@ -104,9 +105,11 @@ export class EmbeddedPostgres implements Program {
    * After a crash the lock file names a process ID that something else may have by now, and the server would refuse
    * to start. The rest of the file stays: by its shared memory key the server sees whether old backends still run.
    */
-  private async disownLockFile(): Promise<void> {
+  private async clearUpAfterCrash(): Promise<void> {
     const content = readIfPresent(this.lockFile);
-    if (content !== undefined) await writeFile(this.lockFile, content.replace(/^.*/, NO_PROCESS));
+    if (content === undefined) return;
+    await endBackends(this.data, this.user);
+    await writeFile(this.lockFile, content.replace(/^.*/, NO_PROCESS));
   }
 
   /** The folder itself comes last, so that an interrupted change of owner is done again. */

@@ -1,12 +1,13 @@
 import { SERVICE_NAMES } from '@quayside/contracts';
-import { ServerService, type GetStatusResponse } from '@quayside/contracts/admin/v1/server';
+import type { GetStatusResponse } from '@quayside/contracts/admin/v1/server';
 import { isRunning } from '@quayside/embedded';
 import { QuaysideError } from '@quayside/errors';
 import type { Command } from 'commander';
-import { withAdminApi } from '../admin-api.ts';
+import { withClient } from '../client.ts';
 import { Home, type InstanceRecord } from '../home.ts';
+import { printTable } from '../output/table.ts';
 import { isServiceReady } from '../readiness.ts';
-import { defaultEndpoints, findServer, notRunning, type ServerOptions } from '../server.ts';
+import { defaultEndpoints, notRunning, type ServerOptions } from '../server.ts';
 
 interface Status {
   readonly ready: boolean;
@@ -22,32 +23,29 @@ export function define(command: Command): void {
       const options = command.optsWithGlobals<ServerOptions & { json?: boolean }>();
       let status: Status | undefined;
       try {
-        status = options.server ? await remoteStatus(options) : await localStatus(options);
+        status = options.server ? await remoteStatus(command) : await localStatus(command);
       } finally {
         if (options.json) console.log(JSON.stringify(forScripts(status)));
       }
-      if (!options.json) console.log(forPeople(status));
+      if (!options.json) printForPeople(status);
       if (!status.ready) throw new QuaysideError('unavailable', 'Quayside is not ready');
     });
 }
 
-function ask(options: ServerOptions): Promise<GetStatusResponse> {
-  return withAdminApi(findServer(options), (connect) => connect(ServerService).getStatus({}, { timeoutMs: 5000 }));
+function ask(command: Command): Promise<GetStatusResponse> {
+  return withClient(command, (client) => client.server.getStatus({}, { timeoutMs: 5000 }));
 }
 
-async function remoteStatus(options: ServerOptions): Promise<Status> {
-  const { ready, endpoints, services } = await ask(options);
+async function remoteStatus(command: Command): Promise<Status> {
+  const { ready, endpoints, services } = await ask(command);
   return { ready, endpoints, services: services.map(({ name, ready }) => ({ service: name, ready })) };
 }
 
-async function localStatus(options: ServerOptions): Promise<Status> {
+async function localStatus(command: Command): Promise<Status> {
   const home = new Home();
   const instance = home.runningInstance();
   if (!instance) throw notRunning(home);
-  const [services, answer] = await Promise.all([
-    localServices(instance),
-    Promise.try(ask, options).catch(() => undefined),
-  ]);
+  const [services, answer] = await Promise.all([localServices(instance), ask(command).catch(() => undefined)]);
   return {
     ready: instance.phase === 'running' && services.every(({ ready }) => ready),
     endpoints: answer?.endpoints ?? defaultEndpoints(instance.portOffset),
@@ -70,20 +68,12 @@ function forScripts({ ready, endpoints, services }: Status = { ready: false, end
   return { ready, endpoints, processes: services.flatMap(({ service, pid }) => (pid ? [{ service, pid }] : [])) };
 }
 
-function forPeople({ endpoints, services }: Status): string {
-  const rows = [
-    ['SERVICE', 'STATE', 'PID'],
-    ...services.map(({ service, ready, pid }) => [service, ready ? 'ready' : 'not ready', pid ?? '']),
-    [],
-    ['ENDPOINT', 'PORT'],
-    ...Object.entries(endpoints),
-  ];
-  return rows
-    .map((row) =>
-      row
-        .map((cell) => String(cell).padEnd(11))
-        .join('')
-        .trimEnd(),
-    )
-    .join('\n');
+function printForPeople({ endpoints, services }: Status): void {
+  printTable(services, {
+    SERVICE: ({ service }) => service,
+    STATE: ({ ready }) => (ready ? 'ready' : 'not ready'),
+    PID: ({ pid }) => pid,
+  });
+  console.log();
+  printTable(Object.entries(endpoints), { ENDPOINT: ([name]) => name, PORT: ([, port]) => port });
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { EmbeddedNats, EmbeddedPostgres, writePrivateFile, type Supervised } from '@quayside/embedded';
 import { messageOf } from '@quayside/errors';
 import { PORTS } from '@quayside/service/ports';
@@ -71,18 +71,15 @@ class Instance {
     const sftpObstacle = await obstacleTo(usualSftp);
     if (sftpObstacle && isFirstStart) throw sftpObstacle;
 
-    const administrator = ensureSecrets(home, isFirstStart);
+    const administrator = ensureSecrets(home);
     const wiring = await this.startBackends();
     const core = supervisor.start([new ServiceProcess('core', ['auth', 'vfs', 'keys', 'audit'], wiring)]);
     const names = ['admin', 'rules', 'gateway'] as const;
     const services = [...core, ...supervisor.start(names.map((name) => new ServiceProcess(name, [name], wiring)))];
     await supervisor.ready(services.filter(({ program }) => program.name !== 'gateway'));
 
-    const hasApi = ['admin', 'auth', 'keys'].every((name) =>
-      readFileSync(new URL(import.meta.resolve(`@quayside/${name}`)), 'utf8').includes('service'),
-    );
-    const trial = isFirstStart && hasApi ? await introduction.createTrialUser() : undefined;
-    const survey = hasApi ? await introduction.survey() : { endpoints: { sftp: usualSftp.port }, hasTrialUser: false };
+    const trial = isFirstStart ? await introduction.createTrialUser() : undefined;
+    const survey = await introduction.survey();
     // Only now is it known whether the site has been moved to another port.
     if (sftpObstacle && survey.endpoints.sftp === usualSftp.port) throw sftpObstacle;
     await supervisor.ready(services);

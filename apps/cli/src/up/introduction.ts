@@ -1,7 +1,6 @@
-import { ServerService } from '@quayside/contracts/admin/v1/server';
+import { connect, type QuaysideClient } from '@quayside/client';
 import { hasCode, messageOf, QuaysideError } from '@quayside/errors';
 import { retryWhileUnavailable } from '@quayside/rpc';
-import { withAdminApi, type Connect } from '../admin-api.ts';
 import type { Home } from '../home.ts';
 import { defaultEndpoints, findServer } from '../server.ts';
 import { notice } from './notices.ts';
@@ -19,7 +18,7 @@ export class Introduction {
   /** Resolves to the trial user's password. */
   async createTrialUser(): Promise<string> {
     try {
-      return await this.call((connect) => createTrialUser(this.home, connect));
+      return await this.call((client) => createTrialUser(this.home, client));
     } catch (cause) {
       if (!hasCode(cause, 'unauthenticated')) throw cause;
       const advice = `Copy the folder "secrets" of the home that it was first used with into ${this.home.folder}.`;
@@ -30,10 +29,10 @@ export class Introduction {
   /** The start goes on without the answers, since the operator may have revoked the token. */
   async survey(): Promise<Pick<Welcome, 'endpoints' | 'hasTrialUser'>> {
     try {
-      return await this.call(async (connect) => {
-        const { endpoints } = await connect(ServerService).getStatus({});
-        if (endpoints.sftp) await writeKnownHosts(this.home, connect, this.address.host, endpoints.sftp);
-        return { endpoints, hasTrialUser: await hasTrialUser(connect) };
+      return await this.call(async (client) => {
+        const { endpoints } = await client.server.getStatus({});
+        if (endpoints.sftp) await writeKnownHosts(this.home, client, this.address.host, endpoints.sftp);
+        return { endpoints, hasTrialUser: await hasTrialUser(client) };
       });
     } catch (error) {
       this.signal.throwIfAborted();
@@ -43,8 +42,8 @@ export class Introduction {
     }
   }
 
-  private call<Result>(work: (connect: Connect) => Promise<Result>): Promise<Result> {
-    const attempt = (): Promise<Result> => withAdminApi(findServer({}, this.home), work);
-    return retryWhileUnavailable(attempt, { forMs: 60_000, signal: this.signal });
+  private async call<Result>(work: (client: QuaysideClient) => Promise<Result>): Promise<Result> {
+    using client = connect(findServer({}, this.home));
+    return await retryWhileUnavailable(() => work(client), { forMs: 60_000, signal: this.signal });
   }
 }

@@ -1,3 +1,5 @@
+import { harmless } from '../output/text.ts';
+
 /** What PostgreSQL says to clients while it starts or stops, which the services report in their own words. */
 const POSTGRES_ROUTINE = /the database system is|terminating connection|connection to client lost/;
 
@@ -28,8 +30,7 @@ export function noticeOf(process: string, line: string): string | undefined {
 
 /** The text may quote a client, so nothing in it may steer the terminal or begin a line of its own. */
 export function notice(level: 'warning' | 'error', source: string, text: string): string {
-  const harmless = text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  return `${level}: ${source}: ${harmless}`;
+  return `${level}: ${source}: ${harmless(text)}`;
 }
 
 function parse(line: string): ServiceLine | undefined {
