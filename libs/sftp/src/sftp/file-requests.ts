@@ -39,10 +39,8 @@ export const write: RequestParser = (fields, data) => {
   const handle = fields.text();
   const offset = fields.uint64();
   const length = fields.uint32();
-  if (length !== data.reduce((sum, chunk) => sum + chunk.length, 0)) {
-    throw new ProtocolError('the length of a WRITE does not match its data');
-  }
-  return { order: 'lane', run: async ({ handles }) => handles.file(handle).write(data, offset, length) };
+  const chunks = firstBytes(data, length);
+  return { order: 'lane', run: async ({ handles }) => handles.file(handle).write(chunks, offset, length) };
 };
 
 export const fsetstat: RequestParser = (fields) => {
@@ -66,6 +64,18 @@ export const fstat = onHandle('look', async (handle, { driver, handles }) => {
 export const fsync = onHandle('lane', (handle, { handles }) => handles.file(handle).sync());
 
 export const close = onHandle('lane', (handle, { handles }) => handles.take(handle).close());
+
+/** The Go library in rclone sends its whole buffer with the last block of a file, however short that is. */
+function firstBytes(data: readonly Buffer[], length: number): Buffer[] {
+  const chunks: Buffer[] = [];
+  let left = length;
+  for (const chunk of data) {
+    if (left > 0) chunks.push(chunk.length > left ? chunk.subarray(0, left) : chunk);
+    left -= chunk.length;
+  }
+  if (left > 0) throw new ProtocolError('the length of a WRITE is more than its data');
+  return chunks;
+}
 
 /** draft-ietf-secsh-filexfer-02, section 6.3. */
 function modeOf(flags: number): OpenMode {

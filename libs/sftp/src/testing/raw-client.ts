@@ -35,7 +35,11 @@ export class RawClient {
     readonly channel: ClientChannel,
   ) {
     let reason: string | undefined;
-    ssh.on('error', (error) => (reason ??= error.message));
+    // ssh2 has no event for a goodbye that is not an error.
+    ssh._protocol._handlers.DISCONNECT = (_protocol, _code, description) => {
+      reason = description;
+      ssh.destroy();
+    };
     this.closed = new Promise((resolve) => ssh.on('close', () => resolve(reason)));
     channel.on('data', (chunk: Buffer) => this.#receive(chunk));
   }

@@ -5,6 +5,7 @@ import { hasCode } from '@quayside/errors';
 import type { FileSystem } from '@quayside/filesystem';
 import { type Client, retryWhileUnavailable } from '@quayside/rpc';
 import type { Logger } from '@quayside/service';
+import { sendablePassword, sendableText } from './sendable.ts';
 import type { OpenedFiles, UserFiles } from './user-files.service.ts';
 
 /** `method` and `fingerprint` go into the audit trail. A key's signature has been verified. */
@@ -63,7 +64,7 @@ export class Session {
   async acceptsKey(login: string, publicKey: Uint8Array): Promise<boolean> {
     const { site } = this.caller;
     try {
-      return (await this.dependencies.auth.probeKey({ site, login, publicKey })).acceptable;
+      return (await this.dependencies.auth.probeKey({ site, login: sendableText(login), publicKey })).acceptable;
     } catch (error) {
       this.dependencies.logger.warn('A key was refused because it could not be checked', { site, login, error });
       return false;
@@ -99,26 +100,30 @@ export class Session {
       await this.signOut(this.user.actor, this.stopReason ?? reason);
     } else if (keyLogin !== undefined && !this.hasTried && !this.stopReason) {
       this.dependencies.count('refused');
-      const connection = { ...this.caller.describe(), credential: 'publickey' };
-      await this.signOut(create(ActorSchema, { user: keyLogin, connection }), 'badKey');
+      const connection = this.connectionWith('publickey');
+      await this.signOut(create(ActorSchema, { user: sendableText(keyLogin), connection }), 'badKey');
     }
     this.ending.resolve();
   }
 
   private async authenticate(login: string, given: Credential): Promise<Actor> {
     const isKey = 'provenKey' in given;
-    const connection = {
-      ...this.caller.describe(),
-      credential: isKey ? `${given.method} ${given.fingerprint}` : given.method,
-    };
+    const connection = this.connectionWith(isKey ? `${given.method} ${given.fingerprint}` : given.method);
     const { principal } = await this.dependencies.auth.signIn({
       site: this.caller.site,
-      login,
+      login: sendableText(login),
       connection,
-      credential: isKey ? { case: 'provenKey', value: given.provenKey } : { case: 'password', value: given.password },
+      credential: isKey
+        ? { case: 'provenKey', value: given.provenKey }
+        : { case: 'password', value: sendablePassword(given.password) },
     });
     if (!principal) throw new Error('The auth service named no user');
     return create(ActorSchema, { user: principal.login, userId: principal.id, connection });
+  }
+
+  private connectionWith(credential: string): Connection {
+    const connection = this.caller.describe();
+    return { ...connection, client: sendableText(connection.client), credential };
   }
 
   private async admit(actor: Actor): Promise<FileSystem> {
