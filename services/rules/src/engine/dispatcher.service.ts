@@ -2,7 +2,7 @@ import { Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
 import { Logger, Loops, Metrics, Settings, type Loop } from '@quayside/service';
-import { LEASE_MS, Leases, type Lease } from './leases.repository.ts';
+import { LEASE_MS, Leases, lostLease, type Lease } from './leases.repository.ts';
 import { Runner } from './runner.service.ts';
 
 const POLL_MS = 500;
@@ -45,7 +45,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
   }
 
   async beforeApplicationShutdown(): Promise<void> {
-    this.stopAll();
+    this.stopAll('The service is stopping');
     await Promise.all([...this.workers].flatMap(({ done }) => done ?? []));
   }
 
@@ -69,9 +69,10 @@ export class Dispatcher implements BeforeApplicationShutdown {
     try {
       await this.runner.advance({ lease, signal: stop.signal, use: (resource) => this.use(worker, resource) });
     } catch (error) {
-      // Left alone, the lease runs out, and the run goes on from its last checkpoint.
+      const cause: unknown = stop.signal.aborted ? stop.signal.reason : error;
+      this.logger.warn('A run was cut off, and will resume from its checkpoint', { run: lease.run.id, error: cause });
+      // After any other error the lease is left to run out, so that a fault which persists does not spin.
       if (stop.signal.aborted) await this.leases.giveBack(lease).catch(() => undefined);
-      else this.logger.warn('A run was cut off, and will resume', { run: lease.run.id, error });
     } finally {
       this.workers.delete(worker);
       this.loop.wake();
@@ -93,16 +94,16 @@ export class Dispatcher implements BeforeApplicationShutdown {
     const workers = [...this.workers];
     if (workers.length > 0) {
       // Cut off from the database, this replica must stop before another may take its runs.
-      this.unrenewed ??= setTimeout(() => this.stopAll(), LEASE_MS - RENEW_MS);
+      this.unrenewed ??= setTimeout(() => this.stopAll('The leases could not be renewed'), LEASE_MS - RENEW_MS);
       const held = await this.leases.renew(workers.map(({ lease }) => lease));
-      for (const { lease, stop } of workers) if (!held.has(lease.token)) stop.abort();
+      for (const { lease, stop } of workers) if (!held.has(lease.token)) stop.abort(lostLease());
     }
     this.stopWatching();
   }
 
-  private stopAll(): void {
+  private stopAll(reason: string): void {
     this.stopWatching();
-    for (const { stop } of this.workers) stop.abort();
+    for (const { stop } of this.workers) stop.abort(new QuaysideError('cancelled', reason));
   }
 
   private stopWatching(): void {

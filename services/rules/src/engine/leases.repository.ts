@@ -29,6 +29,10 @@ export interface Checkpoint {
   readonly skipLaterRules?: boolean;
 }
 
+export function lostLease(): QuaysideError {
+  return new QuaysideError('cancelled', 'The worker has lost its lease to another');
+}
+
 /** The queue of runs. Its times are the database's, so the clocks of replicas need not agree. */
 @Injectable()
 export class Leases {
@@ -84,7 +88,7 @@ export class Leases {
          WHERE id = $1 AND lease = $2`,
         [run.id, token, progress, reservation !== undefined, reservation],
       );
-      if (updated === 0) throw new QuaysideError('cancelled', 'Another worker has taken the run over');
+      if (updated === 0) throw lostLease();
       if (leave) await this.leave(tx, run, leave);
       await this.versions.keep(tx, [{ event: run.event, versionId: keepVersion }]);
       await this.outbox.add(tx, ...events.map((event) => run.tell(event)));

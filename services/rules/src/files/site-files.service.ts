@@ -1,6 +1,8 @@
+import { createHash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
 import { ViewService } from '@quayside/contracts/vfs/v1/views';
+import { QuaysideError } from '@quayside/errors';
 import { FileSystem, LiveView } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
@@ -39,7 +41,14 @@ export class SiteFiles {
     if (versionId) return yield* (await files.openVersion(versionId, sha256 || undefined)).chunks();
     const download = await files.openDownload(path);
     try {
-      yield* download.chunks();
+      const hash = createHash('sha256');
+      for await (const chunk of download.chunks()) {
+        hash.update(chunk);
+        yield chunk;
+      }
+      if (sha256 && hash.digest('hex') !== sha256) {
+        throw new QuaysideError('notFound', `${path} has been replaced since the event`);
+      }
     } finally {
       await download.close();
     }

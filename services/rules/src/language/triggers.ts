@@ -14,8 +14,8 @@ export const TRIGGERS: ReadonlyMap<string, readonly Fact[]> = new Map([
   ['file.uploadFailed', ['path', 'size', 'reason']],
   ['file.downloadFailed', ['path', 'size', 'reason']],
   ['file.deleted', ['path']],
-  ['file.renamed', ['path', 'file', 'destination']],
-  ['file.moved', ['path', 'file', 'destination']],
+  ['file.renamed', ['path', 'file', 'size', 'destination']],
+  ['file.moved', ['path', 'file', 'size', 'destination']],
   ['folder.created', ['path']],
   ['folder.deleted', ['path']],
 ]);
