@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { StepStatus, type Run } from '@quayside/contracts/rules/v1/runs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { requirePeers, temporaryFolder } from '../support/index.ts';
@@ -139,8 +139,6 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('the language of rules', () 
       'file.uploadFailed': ['%EVENT.REASON%', 'notFound'],
       'file.downloadFailed': ['%EVENT.REASON%', 'denied'],
     } as const;
-    await stage.upload('locked', '');
-    await stage.reaches('Wait', 'SUCCEEDED', 'SUCCEEDED');
     await stage.setRules(
       ...Object.entries(expected).map(([on, [message]]) => ({ name: on, on, steps: [log(message)] })),
     );
@@ -155,6 +153,7 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('the language of rules', () 
       'rmdir box',
       `-${put('box/t3', '')}`,
     );
+    writeFileSync(`${stage.home}/locked`, '');
     await stage.apply({ folders: [{ path: '/Usr/acme', permissions: [{ user: 'acme', allow: ['list'] }] }] });
     await stage.sftp(`-get locked ${local}`);
     for (const [on, [, message]] of Object.entries(expected))

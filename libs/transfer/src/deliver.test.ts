@@ -130,6 +130,18 @@ describe.skipIf(!requirePeers('sshd')).each([
     expect(Object.values(contentOf(folder)).toSorted()).toEqual(texts);
   });
 
+  test('a stale plan counts only while its result can be seen', async () => {
+    const folder = temporaryFolder();
+    const delivery = deliveryOf(`${folder}/a`, 'new', { whenExists: 'numerate' });
+    await deliver(remote, delivery);
+    const stale = { ...delivery, checkpoint: { ...delivery.checkpoint, isStale: true } };
+    await deliver(remote, stale);
+    expect(contentOf(folder)).toEqual({ a: 'new' });
+    rmSync(`${folder}/a`);
+    await deliver(remote, stale);
+    expect(contentOf(folder)).toEqual({ a: 'new' });
+  });
+
   describe.each([
     ['overwrite', { a: 'old' }, { a: 'new' }],
     ['numerate', { a: 'old' }, { a: 'old', 'Copy of a': 'new' }],

@@ -4,9 +4,11 @@ import { hasCode } from '@quayside/errors';
 import { MAX_COPIES, namesFor, type WhenExists } from './name-clash.ts';
 import { RemoteError, type Remote } from './remote.ts';
 
-/** Says that the temporary file is whole, and is about to get its name. Both places are URLs. */
+/** Says that the temporary file is whole, and is about to get its name. */
 export interface RenamePlan {
+  /** A URL, so that a plan for another server is not taken for one of this. */
   readonly temporary: string;
+  readonly path: string;
   readonly url: string;
   readonly bytes: number;
   readonly sha256: string;
@@ -15,6 +17,8 @@ export interface RenamePlan {
 /** What the caller keeps through a crash. */
 export interface DeliveryCheckpoint {
   readonly plan: RenamePlan | undefined;
+  /** Somebody may have cleared the temporary file away since. The plan then counts only if its result can be seen. */
+  readonly isStale?: boolean;
   save(plan: RenamePlan | undefined): Promise<void>;
   /** Saves the plan, unless another unfinished delivery has reserved its URL. */
   reserve(plan: RenamePlan): Promise<boolean>;
@@ -43,6 +47,8 @@ export function deliver(remote: Remote, delivery: Delivery): Promise<Delivered> 
   return new Attempt(remote, delivery).run();
 }
 
+type Written = Omit<RenamePlan, 'path' | 'url'>;
+
 class Attempt {
   private readonly temporary: string;
 
@@ -54,8 +60,7 @@ class Attempt {
   }
 
   async run(): Promise<Delivered> {
-    const { plan } = this.delivery.checkpoint;
-    const resumed = plan?.temporary === this.remote.urlOf(this.temporary) ? plan : undefined;
+    const resumed = await this.planToResume();
     if (resumed && (await this.wasRenamed())) return deliveredBy(resumed);
     try {
       if (await this.isToBeSkipped()) return await this.skip();
@@ -64,6 +69,12 @@ class Attempt {
       if (!hasCode(error, 'unavailable', 'cancelled')) await this.abandon().catch(() => undefined);
       throw error;
     }
+  }
+
+  private async planToResume(): Promise<RenamePlan | undefined> {
+    const { plan, isStale } = this.delivery.checkpoint;
+    if (plan?.temporary !== this.remote.urlOf(this.temporary)) return undefined;
+    return !isStale || (await this.sizeOf(plan.path)) === plan.bytes ? plan : undefined;
   }
 
   private async wasRenamed(): Promise<boolean> {
@@ -82,7 +93,7 @@ class Attempt {
     throw new RemoteError('alreadyExists', `${this.remote.urlOf(path)} exists already`, { permanent: true });
   }
 
-  private async write(): Promise<Omit<RenamePlan, 'url'>> {
+  private async write(): Promise<Written> {
     const { remote, delivery, temporary } = this;
     if (delivery.createFolders) await this.makeFolders(posix.dirname(temporary));
     await delivery.checkpoint.save(undefined);
@@ -102,11 +113,11 @@ class Attempt {
     return { temporary: remote.urlOf(temporary), bytes, sha256: hash.digest('hex') };
   }
 
-  private async publish(written: Omit<RenamePlan, 'url'>): Promise<Delivered> {
+  private async publish(written: Written): Promise<Delivered> {
     const { path, whenExists, checkpoint } = this.delivery;
     await this.checkSize(written.bytes);
     if (whenExists === 'numerate') return this.publishNumerated(written);
-    const plan = { ...written, url: this.remote.urlOf(path) };
+    const plan = { ...written, path, url: this.remote.urlOf(path) };
     await checkpoint.save(plan);
     try {
       await this.remote.rename(this.temporary, path, { replace: whenExists === 'overwrite' });
@@ -118,10 +129,10 @@ class Attempt {
   }
 
   /** Some servers replace on any rename, so a name is reserved, and found free once more, before it is used. */
-  private async publishNumerated(written: Omit<RenamePlan, 'url'>): Promise<Delivered> {
+  private async publishNumerated(written: Written): Promise<Delivered> {
     const { remote, delivery } = this;
     for (const path of namesFor(delivery.path, 'numerate')) {
-      const plan = { ...written, url: remote.urlOf(path) };
+      const plan = { ...written, path, url: remote.urlOf(path) };
       if ((await remote.stat(path)) || !(await delivery.checkpoint.reserve(plan)) || (await remote.stat(path)))
         continue;
       try {
@@ -136,13 +147,19 @@ class Attempt {
   }
 
   private async checkSize(bytes: number): Promise<void> {
-    const found = await this.remote.stat(this.temporary).catch((error: unknown) => {
+    const size = (await this.sizeOf(this.temporary)) ?? bytes;
+    if (size === bytes) return;
+    throw new RemoteError('conflict', `${this.remote.urlOf(this.temporary)} has ${size} bytes, not ${bytes}`);
+  }
+
+  private async sizeOf(path: string): Promise<number | undefined> {
+    try {
+      return (await this.remote.stat(path))?.size;
+    } catch (error) {
       // A drop box may let us write and rename, but not look.
       if (hasCode(error, 'denied', 'unsupported')) return undefined;
       throw error;
-    });
-    if (found?.size === undefined || found.size === bytes) return;
-    throw new RemoteError('conflict', `${this.remote.urlOf(this.temporary)} has ${found.size} bytes, not ${bytes}`);
+    }
   }
 
   private async makeFolders(folder: string): Promise<void> {

@@ -14,6 +14,8 @@ export interface Attempt<Memo = unknown> {
   readonly context: Context;
   /** The service is stopping, or another worker has taken the run over. */
   readonly signal: AbortSignal;
+  /** How often an administrator has retried the run after it failed. */
+  readonly round: number;
   /** What an earlier attempt saved. */
   readonly memo: Memo | undefined;
   save(this: void, memo: Memo | undefined): Promise<void>;

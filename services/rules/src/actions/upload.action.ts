@@ -24,7 +24,7 @@ const WHEN_EXISTS = {
   [WhenExists.FAIL]: 'fail',
 } as const;
 
-type Memo = WriteMemo & { readonly plan?: RenamePlan };
+type Memo = WriteMemo & { readonly plan?: RenamePlan; readonly round?: number };
 type Sent = { readonly result: Delivered; readonly versionId?: string };
 
 @Injectable()
@@ -84,6 +84,7 @@ export class UploadAction implements Action<UploadSettings, Memo> {
 
   private async toConnection(settings: UploadSettings, path: string, attempt: Attempt<Memo>): Promise<Sent> {
     const connection = await this.connections.settingsOf(attempt.site, settings.connection);
+    const { memo, round } = attempt;
     const remote = await openRemote(connection, attempt.signal);
     try {
       const result = await deliver(remote, {
@@ -93,10 +94,11 @@ export class UploadAction implements Action<UploadSettings, Memo> {
         createFolders: settings.createFolders,
         content: () => this.files.read(attempt),
         checkpoint: {
-          plan: attempt.memo?.plan,
-          save: (plan) => attempt.save({ plan }),
+          plan: memo?.plan,
+          isStale: memo?.round !== round,
+          save: (plan) => attempt.save({ plan, round }),
           // Two logins may lead to one folder.
-          reserve: (plan) => attempt.reserve(plan.url.replace(/\/\/[^/]*@/, '//'), { plan }),
+          reserve: (plan) => attempt.reserve(plan.url.replace(/\/\/[^/]*@/, '//'), { plan, round }),
         },
       });
       return { result };

@@ -97,6 +97,7 @@ export class ActionRunner {
       run: run.detail({ step: record.step, action: record.action, attempt: record.attempts + 1 }),
       context,
       signal,
+      round: lease.progress.round,
       memo: record.memo,
       save: (memo) => save(memo, null),
       reserve: (name, memo) =>
