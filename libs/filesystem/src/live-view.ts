@@ -38,8 +38,13 @@ export class LiveView {
   async current(): Promise<Scope> {
     if (this.refusal) throw this.refusal;
     const age = this.now() - this.askedAt;
-    if (age > VIEW_LIFETIME_MS) await this.refresh();
-    else if (age > VIEW_LIFETIME_MS / 2) this.refresh().catch(() => undefined);
+    if (age > VIEW_LIFETIME_MS) {
+      const wasUnderWay = this.loading !== undefined;
+      await this.refresh();
+      if (wasUnderWay && this.now() - this.askedAt > VIEW_LIFETIME_MS) await this.refresh();
+    } else if (age > VIEW_LIFETIME_MS / 2) {
+      this.refresh().catch(() => undefined);
+    }
     return this.last;
   }
 
