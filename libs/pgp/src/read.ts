@@ -5,7 +5,7 @@ import { severalMessages, withoutArmour } from './reading/armour.ts';
 import { ByteReader, type Bytes } from './reading/byte-reader.ts';
 import { contentOf } from './reading/content.ts';
 import { decryptData } from './reading/encrypted-data.ts';
-import { packetsOf, Tag, tagOf, wholeBodyOf, type Packet } from './reading/packets.ts';
+import { firstOctetOf, packetsOf, Tag, tagOf, wholeBodyOf, type Packet } from './reading/packets.ts';
 import { findSessionKey, type SessionKey } from './reading/session-key.ts';
 import { SignatureCheck } from './reading/signature-check.ts';
 import { corrupt, notOpenPgp, refusal, truncated } from './refusals.ts';
@@ -20,6 +20,7 @@ export interface VerifyOptions extends KeyUse {
   readonly signer: PgpKey;
 }
 
+const LATEST_VERSION = 6;
 const ENCRYPTED_DATA = new Set<number>([Tag.unprotectedData, Tag.protectedData, Tag.ocbData]);
 const CONTENT = new Set<number>([Tag.signature, Tag.onePassSignature, Tag.compressed, Tag.literal]);
 
@@ -77,12 +78,16 @@ async function* read(
 }
 
 async function startsEncrypted(message: ByteReader): Promise<boolean> {
-  const head = await message.peek(6);
+  const start = await message.peek(12);
   // The marker packet, with which some programs begin, has five bytes.
-  const first = head[head.subarray(2, 5).toString('latin1') === 'PGP' ? 5 : 0];
-  if (first === undefined) throw truncated();
-  if (!(first & 0x80)) throw notOpenPgp();
+  const head = start.subarray(start.toString('latin1', 2, 5) === 'PGP' ? 5 : 0);
+  const [first = 0] = head;
   const tag = tagOf(first);
+  const octet = firstOctetOf(head);
+  if (octet === undefined) throw truncated();
+  // Other formats, PNG for one, also start with a byte that could be a packet's.
+  const isPlausible = tag === Tag.literal || tag === Tag.unprotectedData || octet <= LATEST_VERSION;
+  if (!(first & 0x80) || !isPlausible) throw notOpenPgp();
   if (tag === Tag.publicKey || tag === Tag.secretKey) throw refusal('The file is an OpenPGP key, not a message');
   return !CONTENT.has(tag);
 }

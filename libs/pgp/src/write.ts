@@ -2,6 +2,7 @@ import { messageOf, QuaysideError } from '@quayside/errors';
 import * as openpgp from 'openpgp';
 import { idOf, KeyPolicy, LEGACY, type KeyUse, type PgpKey } from './keys/policy.ts';
 import { ByteReader, type Bytes } from './reading/byte-reader.ts';
+import { plain } from './plain-bytes.ts';
 import { refusal } from './refusals.ts';
 
 interface WriteOptions extends KeyUse {
@@ -77,7 +78,7 @@ async function* write(
   const binary = new ReadableStream<Uint8Array>({
     async pull(controller) {
       const chunk = await file.some(Infinity).catch((error: unknown) => void (failure = { error }));
-      if (chunk?.length) controller.enqueue(chunk);
+      if (chunk?.length) controller.enqueue(plain(chunk));
       else controller.close();
     },
   });

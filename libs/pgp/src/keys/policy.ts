@@ -1,5 +1,6 @@
 import { messageOf } from '@quayside/errors';
 import { config, enums, readKey, type Config, type Key, type Subkey } from 'openpgp';
+import { plain } from '../plain-bytes.ts';
 import { refusal } from '../refusals.ts';
 
 /** A key as the keyring gives it: binary and unlocked. */
@@ -62,7 +63,7 @@ export class KeyPolicy {
   }
 
   static async of({ key, allowLegacy }: PgpKey, use: KeyUse): Promise<KeyPolicy> {
-    return new KeyPolicy(await readKey({ binaryKey: key }), allowLegacy, use);
+    return new KeyPolicy(await readKey({ binaryKey: plain(key) }), allowLegacy, use);
   }
 
   /** Refuses, unless the key has the exception. */

@@ -1,8 +1,9 @@
 import { hasCode, invalidField, messageOf, type QuaysideError } from '@quayside/errors';
 import { decodeText } from '@quayside/text';
 import { decryptKey, readKeys, type Key, type PrivateKey } from 'openpgp';
+import { plain } from '../plain-bytes.ts';
 import { ARMOUR_HEAD, isText } from '../reading/armour.ts';
-import { Tag, tagOf } from '../reading/packets.ts';
+import { firstOctetOf, Tag, tagOf } from '../reading/packets.ts';
 import { idOf, LEGACY } from './policy.ts';
 
 export interface UnlockedKey {
@@ -62,21 +63,14 @@ function notAKey(text: string): QuaysideError {
 
 async function parse(blocks: Uint8Array[]): Promise<Key[]> {
   try {
-    return (await Promise.all(blocks.map((binaryKeys) => readKeys({ binaryKeys, config: LEGACY })))).flat();
+    return (await Promise.all(blocks.map(plain).map((binaryKeys) => readKeys({ binaryKeys, config: LEGACY })))).flat();
   } catch (cause) {
-    const version = versionOf(blocks[0]);
+    const version = firstOctetOf(blocks[0] ?? new Uint8Array());
     if (version === 2 || version === 3 || version === 5) {
       throw invalidField('key', `this is a version ${version} key; only versions 4 and 6 are supported`);
     }
     throw invalidField('key', `${DAMAGED} (${messageOf(cause)})`);
   }
-}
-
-/** The first octet after the packet's header (RFC 9580 section 4.2). */
-function versionOf(block: Uint8Array = new Uint8Array()): number | undefined {
-  const [first = 0, length = 0] = block;
-  const newFormatOctets = length < 192 ? 1 : length < 255 ? 2 : 5;
-  return block[1 + (first & 0x40 ? newFormatOctets : 2 ** (first & 3))];
 }
 
 /** Some programs save a private key together with its public half. */

@@ -1,6 +1,7 @@
 import { createDecipheriv } from 'node:crypto';
 import { SymmetricallyEncryptedDataPacket } from 'openpgp';
 import { LEGACY } from '../keys/policy.ts';
+import { plain } from '../plain-bytes.ts';
 import { refusal } from '../refusals.ts';
 import type { ByteReader } from './byte-reader.ts';
 
@@ -25,10 +26,12 @@ const CIPHERS: Cipher[] = [
 
 export function cipherOf(id: number | null): Cipher {
   const cipher = CIPHERS.find((each) => each.id === id);
-  if (cipher) return cipher;
-  throw refusal(
-    `The file is encrypted with ${id === 1 ? 'IDEA' : `cipher ${id}`}, which is not supported; ask for AES`,
-  );
+  if (!cipher) throw unsupportedCipher();
+  return cipher;
+}
+
+export function unsupportedCipher(): Error {
+  return refusal('The file is encrypted with a cipher that is not supported, such as IDEA or Camellia; ask for AES');
 }
 
 /** Decrypts the rest of `body` in CFB mode. */
@@ -55,14 +58,14 @@ const LITERAL_HEADER = Buffer.concat([Buffer.of(0xaf, 0x62, 9), Buffer.alloc(13,
 async function* decryptCfbInScript(body: ByteReader, cipher: Cipher, key: Buffer, iv: Buffer): AsyncGenerator<Buffer> {
   const config = { ...LEGACY, allowUnauthenticatedMessages: true };
   const packet = new SymmetricallyEncryptedDataPacket() as unknown as ScriptedPacket;
-  packet.packets = { write: () => LITERAL_HEADER };
-  await packet.encrypt(cipher.id, key, config);
+  packet.packets = { write: () => plain(LITERAL_HEADER) };
+  await packet.encrypt(cipher.id, plain(key), config);
   const opening = packet.encrypted;
   for (let before = iv; ;) {
     const piece = await body.exactly((await body.peek(64 * 1024)).length);
     if (piece.length === 0) return;
-    packet.encrypted = Buffer.concat([opening, before, piece]);
-    await packet.decrypt(cipher.id, key, config);
+    packet.encrypted = plain(Buffer.concat([opening, before, piece]));
+    await packet.decrypt(cipher.id, plain(key), config);
     const literal = packet.packets[0] as { getBytes(): Uint8Array };
     yield Buffer.from(literal.getBytes().subarray(cipher.blockBytes));
     before = piece.subarray(-cipher.blockBytes);

@@ -35,6 +35,13 @@ export function tagOf(first: number): number {
   return first & 0x40 ? first & 0x3f : (first >> 2) & 0x0f;
 }
 
+/** The first octet of a packet's body, which for most types is its version. */
+export function firstOctetOf(packet: Uint8Array): number | undefined {
+  const [first = 0, length = 0] = packet;
+  const newFormatOctets = length === 255 ? 5 : length >= 192 && length < 224 ? 2 : 1;
+  return packet[1 + (first & 0x40 ? newFormatOctets : 2 ** (first & 3) % 8)];
+}
+
 /** The packets of a stream, but for those that carry nothing (RFC 9580 section 4). */
 export async function* packetsOf(reader: ByteReader): AsyncGenerator<Packet> {
   for (let count = 0; (await reader.peek(1)).length > 0; count++) {

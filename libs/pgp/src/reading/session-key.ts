@@ -1,6 +1,9 @@
+import { messageOf } from '@quayside/errors';
 import { PublicKeyEncryptedSessionKeyPacket, type Key, type KeyID, type Subkey } from 'openpgp';
 import { idOf, LEGACY, type KeyPolicy } from '../keys/policy.ts';
+import { plain } from '../plain-bytes.ts';
 import { corrupt, refusal } from '../refusals.ts';
+import { unsupportedCipher } from './ciphers.ts';
 
 export interface SessionKey {
   /** Null when the data packet names its cipher itself. */
@@ -33,13 +36,11 @@ export async function findSessionKey(packets: Buffer[], policy: KeyPolicy): Prom
       .map((part) => ({ envelope, part })),
   );
   for (const { envelope, part } of attempts.slice(0, MAX_ATTEMPTS)) {
-    if (
-      !(await envelope.decrypt(part.keyPacket).then(
-        () => true,
-        () => false,
-      ))
-    )
+    const failure = await envelope.decrypt(part.keyPacket).then(() => undefined, messageOf);
+    if (failure !== undefined) {
+      if (/^(Invalid enum value|Unsupported cipher)/.test(failure)) throw unsupportedCipher();
       continue;
+    }
     policy.tolerateWeakness(part);
     if (!(await isForEncryption(key, part))) {
       policy.tolerate(`The file is encrypted to the key ${idOf(part)}, which is meant only for signing`);
@@ -60,7 +61,7 @@ export async function findSessionKey(packets: Buffer[], policy: KeyPolicy): Prom
 function parse(bytes: Buffer): Envelope[] {
   const envelope = new PublicKeyEncryptedSessionKeyPacket() as unknown as Envelope;
   try {
-    envelope.read(bytes);
+    envelope.read(plain(bytes));
     return [envelope];
   } catch {
     return [];

@@ -2,6 +2,7 @@ import { createHash, type Hash } from 'node:crypto';
 import { messageOf } from '@quayside/errors';
 import { enums, OnePassSignaturePacket, SignaturePacket, type KeyID } from 'openpgp';
 import { idOf, LEGACY, STRICT, type KeyPolicy } from '../keys/policy.ts';
+import { plain } from '../plain-bytes.ts';
 import { corrupt, refusal } from '../refusals.ts';
 
 /** What a signature and its one-pass packet both say about the hash. */
@@ -73,7 +74,7 @@ export class SignatureCheck {
   private prepare(recipe: Recipe, bytes: Buffer): void {
     if (this.hasData) return;
     try {
-      recipe.read(bytes);
+      recipe.read(plain(bytes));
     } catch {
       // `finish` names what is wrong with the signature, if no other will do.
       return;
@@ -127,7 +128,7 @@ function parse(bytes: Buffer): SignaturePacket {
   }
   const signature = new SignaturePacket();
   try {
-    signature.read(bytes);
+    signature.read(plain(bytes));
   } catch (cause) {
     throw corrupt('its signature cannot be read', cause);
   }
