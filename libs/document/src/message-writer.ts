@@ -2,7 +2,7 @@ import { ScalarType, type DescField, type DescMessage, type Message } from '@buf
 import { reflect, type ReflectMessage } from '@bufbuild/protobuf/reflect';
 import { FeatureSet_FieldPresence as Presence } from '@bufbuild/protobuf/wkt';
 import { rulesOf } from '@quayside/contracts';
-import { stringify } from 'yaml';
+import { Document, visit } from 'yaml';
 import { valueTypeOf } from './values.ts';
 
 export type DocumentValue = string | number | boolean | DocumentValue[] | Fields;
@@ -20,7 +20,14 @@ export function toDocument(schema: DescMessage, message: Message, options: Write
 
 export function toYaml(schema: DescMessage, message: Message): string {
   // Quoting what YAML 1.1 would take for a boolean or a date keeps the text the same for other programs too.
-  return stringify(toDocument(schema, message), { lineWidth: 0, compat: 'yaml-1.1', aliasDuplicateObjects: false });
+  const document = new Document(toDocument(schema, message), { compat: 'yaml-1.1', aliasDuplicateObjects: false });
+  visit(document, {
+    // A block scalar cannot hold every run of spaces and line breaks exactly.
+    Scalar(_, node) {
+      if (typeof node.value === 'string' && node.value.includes('\n')) node.type = 'QUOTE_DOUBLE';
+    },
+  });
+  return document.toString({ lineWidth: 0, doubleQuotedAsJSON: true });
 }
 
 function writeMessage(message: ReflectMessage, options: WriteOptions): Fields {

@@ -21,6 +21,10 @@ const SYNTAX_ADVICE: Partial<Record<ErrorCode, string>> = {
 };
 const GENERAL_ADVICE = `this is not valid YAML; check the indentation, or ${QUOTE}`;
 
+/** Text that was copied from a web page or a mail often has these. */
+const ODD_INDENT = /^ *[\u00a0\u2000-\u200b\u3000]/;
+const ODD_INDENT_ADVICE = 'a no-break or wide space is used to indent; use plain spaces';
+
 /** Reads YAML, or JSON, which is a part of it. */
 export function parseYaml(text: string, file: string): Node {
   const counter = new LineCounter();
@@ -45,8 +49,7 @@ function syntaxMistake(errors: YAMLError[], text: string, lineAt: (offset: numbe
   const line = lineAt(first.pos[0]);
   const tab = errors.find(({ code, pos }) => code === 'TAB_AS_INDENT' && lineAt(pos[0]) <= line + 1);
   const { code, pos } = tab ?? first;
-  const oddSpace = /^ *[\u00a0\u2000-\u200b\u3000]/.test(text.split('\n')[line - 1] ?? '');
-  const advice = oddSpace ? 'a no-break or wide space is used to indent; use plain spaces' : SYNTAX_ADVICE[code];
+  const advice = ODD_INDENT.test(text.split('\n')[line - 1] ?? '') ? ODD_INDENT_ADVICE : SYNTAX_ADVICE[code];
   return { line: lineAt(pos[0]), field: '', message: advice ?? GENERAL_ADVICE };
 }
 
@@ -125,6 +128,7 @@ class TreeBuilder {
       const value = pair.value ? this.build(pair.value, depth) : undefined;
       if (key.kind !== 'text')
         this.fail(key.line || this.lineOf(map), `expected a field's name; if this is text, ${QUOTE}`);
+      if (!key.quoted && ODD_INDENT.test(key.text)) this.fail(key.line, ODD_INDENT_ADVICE);
       if (key.text !== '<<' || key.quoted || !value) {
         own.push({ key: key.text, line: key.line, value });
         continue;

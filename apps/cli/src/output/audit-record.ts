@@ -11,13 +11,15 @@ export function flatRecord({ sequence, event }: AuditRecord): Flat {
   return { time: time ?? '', type: type ?? '', ...rest, sequence: Number(sequence) };
 }
 
-/** What an event says beyond its time, type and actor, in a few words. */
-export function describeEvent({ file, run, change, reason, message }: Event): string {
+/** What an event says beyond its time, type and actor. `known` is what the reader has just been told. */
+export function describeEvent({ file, run, change, reason, message }: Event, known?: Event): string {
+  const rule = run && run.id !== known?.run?.id && `rule "${run.rule}"`;
+  const isSameFile = file?.path === known?.file?.path && file?.destination === '' && file.bytes === undefined;
   const parts = [
     change && change.name + (change.fields.length > 0 ? ` (${change.fields.join(', ')})` : ''),
-    run && [`rule "${run.rule}"`, run.step, run.action].filter(Boolean).join(' '),
+    run && [rule, run.step, run.action].filter(Boolean).join(' '),
     run && run.attempt > 1 && `attempt ${run.attempt}`,
-    file && [file.path, file.destination].filter(Boolean).join(' -> '),
+    file && !isSameFile && [file.path, file.destination].filter(Boolean).join(' -> '),
     file?.bytes !== undefined && count(file.bytes, 'byte'),
     message || reason,
   ];
