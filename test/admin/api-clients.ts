@@ -5,7 +5,10 @@ import { text } from 'node:stream/consumers';
 import { connect } from 'quayside/client';
 import type { Instance } from '../support/index.ts';
 
-export function clientOf(instance: Instance, credential: { token: string } | { login: string; password: string } = instance.administrator) {
+export function clientOf(
+  instance: Instance,
+  credential: { token: string } | { login: string; password: string } = instance.administrator,
+) {
   return connect({ server: `127.0.0.1:${instance.ports.grpc}`, ca: readFileSync(instance.caFile), ...credential });
 }
 
@@ -18,12 +21,23 @@ export function rest(instance: Instance, route: string, body?: unknown, headers:
     ca: readFileSync(instance.caFile),
     method,
     path: `/api/v1${path}`,
-    headers: { authorization: `Bearer ${instance.administrator.token}`, 'content-type': 'application/json', ...headers },
+    headers: {
+      authorization: `Bearer ${instance.administrator.token}`,
+      'content-type': 'application/json',
+      ...headers,
+    },
   };
-  return new Promise<{ status?: number; headers: IncomingHttpHeaders; text: string; body: ReturnType<typeof JSON.parse> }>((resolve, reject) => {
+  return new Promise<{
+    status?: number;
+    headers: IncomingHttpHeaders;
+    text: string;
+    body: ReturnType<typeof JSON.parse>;
+  }>((resolve, reject) => {
     request(options, (response) => {
       text(response)
-        .then((reply) => resolve({ status: response.statusCode, headers: response.headers, text: reply, body: JSON.parse(reply) }))
+        .then((reply) =>
+          resolve({ status: response.statusCode, headers: response.headers, text: reply, body: JSON.parse(reply) }),
+        )
         .catch(reject);
     })
       .on('error', reject)
@@ -32,5 +46,8 @@ export function rest(instance: Instance, route: string, body?: unknown, headers:
 }
 
 export function jsonLines(output: string) {
-  return output.split('\n').filter(Boolean).map((line) => JSON.parse(line));
+  return output
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
 }

@@ -21,9 +21,14 @@ let channel: Channel;
 beforeAll(async () => {
   instance = await startInstance();
   client = clientOf(instance);
-  channel = openChannel('the API', `localhost:${instance.ports.grpc}`, credentials.createSsl(readFileSync(instance.caFile)), {
-    'grpc.enable_http_proxy': 0,
-  });
+  channel = openChannel(
+    'the API',
+    `localhost:${instance.ports.grpc}`,
+    credentials.createSsl(readFileSync(instance.caFile)),
+    {
+      'grpc.enable_http_proxy': 0,
+    },
+  );
 });
 
 afterAll(async () => {
@@ -32,13 +37,19 @@ afterAll(async () => {
   await instance?.stop();
 });
 
-const codeOf = (call: Promise<unknown>) => call.then(() => 'ok', (error) => error.code);
+const codeOf = (call: Promise<unknown>) =>
+  call.then(
+    () => 'ok',
+    (error) => error.code,
+  );
 
 describe('deny by default', () => {
   /** How an empty request fares over gRPC and over REST. */
   async function outcomes(method: DescMethod, authorization: string) {
     const viaGrpc = await codeOf(invoke(channel, method, create(method.input), { headers: { authorization } }));
-    const { body } = await rest(instance, accessOf(method).route.replace(/\{.*?\}/g, 'x'), undefined, { authorization });
+    const { body } = await rest(instance, accessOf(method).route.replace(/\{.*?\}/g, 'x'), undefined, {
+      authorization,
+    });
     return [viaGrpc, body.code ?? 'ok'];
   }
 
@@ -51,11 +62,15 @@ describe('deny by default', () => {
 
   it('lets an auditor read the audit trail and nothing else, and audits each refusal', async () => {
     const account = { login: 'auditor', password: 'pässword: 007' };
-    await client.administrator.createAdministrator({ administrator: { ...account, grants: [{ role: administrators.Role.AUDITOR }] } });
+    await client.administrator.createAdministrator({
+      administrator: { ...account, grants: [{ role: administrators.Role.AUDITOR }] },
+    });
     using auditor = clientOf(instance, account);
     const { bearer } = await auditor.token.createToken({ name: 'walk' });
 
-    const closed = PUBLIC.filter((method) => ![Permission.AUDIT, Permission.SIGNED_IN].includes(accessOf(method).permission));
+    const closed = PUBLIC.filter(
+      (method) => ![Permission.AUDIT, Permission.SIGNED_IN].includes(accessOf(method).permission),
+    );
     for (const method of PUBLIC) {
       const expected = closed.includes(method) ? 'denied' : expect.stringMatching(/^(ok|invalid|notFound)$/);
       expect(await outcomes(method, `Bearer ${bearer}`), method.name).toEqual([expected, expected]);
@@ -64,7 +79,10 @@ describe('deny by default', () => {
       const reply = await auditor.audit.listRecords({ type: 'administrator.denied' });
       return reply.records.length === closed.length * 2 && reply.records;
     });
-    expect(records[0]?.event?.actor).toMatchObject({ administrator: 'auditor', connection: { remoteAddress: '127.0.0.1' } });
+    expect(records[0]?.event?.actor).toMatchObject({
+      administrator: 'auditor',
+      connection: { remoteAddress: '127.0.0.1' },
+    });
   });
 
   it('serves no internal RPC, even to an administrator', async () => {
@@ -81,7 +99,9 @@ describe('deny by default', () => {
     expect(await codeOf(stranger.server.getStatus({}))).toBe('unauthenticated');
     const { token, bearer } = await client.token.createToken({ name: 'brief' });
     using holder = clientOf(instance, { token: bearer });
-    expect(await holder.server.getStatus({})).toMatchObject({ endpoints: { sftp: instance.ports.sftp, grpc: instance.ports.grpc } });
+    expect(await holder.server.getStatus({})).toMatchObject({
+      endpoints: { sftp: instance.ports.sftp, grpc: instance.ports.grpc },
+    });
     await client.token.deleteToken({ id: token?.id });
     expect(await codeOf(holder.server.getStatus({}))).toBe('unauthenticated');
   });
@@ -89,9 +109,21 @@ describe('deny by default', () => {
 
 describe('gRPC, with buf as the client', () => {
   const buf = (path: string, ...args: string[]) =>
-    run(join(ROOT, 'node_modules/.bin/buf'), ['curl', '--protocol', 'grpc', '--cacert', instance.caFile, ...args, `https://127.0.0.1:${instance.ports.grpc}${path}`], {
-      cwd: temporaryFolder('buf'),
-    });
+    run(
+      join(ROOT, 'node_modules/.bin/buf'),
+      [
+        'curl',
+        '--protocol',
+        'grpc',
+        '--cacert',
+        instance.caFile,
+        ...args,
+        `https://127.0.0.1:${instance.ports.grpc}${path}`,
+      ],
+      {
+        cwd: temporaryFolder('buf'),
+      },
+    );
 
   it('lists exactly the public RPCs and health', async () => {
     const listed = (await buf('', '--list-methods')).stdout.trim().split('\n');
@@ -101,7 +133,9 @@ describe('gRPC, with buf as the client', () => {
   });
 
   it('answers a health check with no credential', async () => {
-    await expect.poll(async () => (await buf('/grpc.health.v1.Health/Check')).stdout, { timeout: 30_000 }).toContain('"SERVING"');
+    await expect
+      .poll(async () => (await buf('/grpc.health.v1.Health/Check')).stdout, { timeout: 30_000 })
+      .toContain('"SERVING"');
   });
 
   it('takes a call that was built from reflection alone', async () => {
@@ -115,7 +149,8 @@ describe('gRPC, with buf as the client', () => {
 
 describe('references', () => {
   it('refuses a site or a name that does not exist', async () => {
-    for (const name of ['other', 'DEFAULT']) await expect(client.user.listUsers({ site: name })).rejects.toThrow(`There is no site "${name}"`);
+    for (const name of ['other', 'DEFAULT'])
+      await expect(client.user.listUsers({ site: name })).rejects.toThrow(`There is no site "${name}"`);
     await expect(client.user.createUser({ site, user: { login: 'a', groups: ['absent'] } })).rejects.toMatchObject({
       violations: [{ field: 'user.groups[0]', message: 'there is no group "absent" in the site "default"' }],
     });
@@ -126,7 +161,10 @@ describe('references', () => {
     on: 'file.uploaded',
     steps: [
       {
-        statement: { case: 'if' as const, value: { all: [{ property: 'USER.GROUPS', operator: { case: 'memberOf' as const, value: group } }] } },
+        statement: {
+          case: 'if' as const,
+          value: { all: [{ property: 'USER.GROUPS', operator: { case: 'memberOf' as const, value: group } }] },
+        },
         // oxlint-disable-next-line unicorn/no-thenable
         then: [{ statement: { case: 'stop' as const, value: actions.StopScope.RULE } }],
       },
@@ -137,7 +175,9 @@ describe('references', () => {
     await client.group.createGroup({ site, group: { name: 'Staff' } });
     await client.user.createUser({ site, user: { login: 'member', groups: ['staff'] } });
     await client.rule.createRule({ site, rule: ruleFor('For staff', 'STAFF') });
-    await expect(client.group.deleteGroup({ site, name: 'staff' })).rejects.toThrow('still used by the rule "For staff"');
+    await expect(client.group.deleteGroup({ site, name: 'staff' })).rejects.toThrow(
+      'still used by the rule "For staff"',
+    );
     await client.rule.deleteRule({ site, name: 'For staff' });
     await client.group.deleteGroup({ site, name: 'staff' });
     expect((await client.user.getUser({ site, login: 'member' })).user?.groups).toEqual([]);
@@ -146,7 +186,10 @@ describe('references', () => {
   it('lets only one win when a deletion races a new rule', async () => {
     for (const name of ['a', 'b', 'c']) {
       await client.group.createGroup({ site, group: { name } });
-      const race = [client.rule.createRule({ site, rule: ruleFor(name, name) }), client.group.deleteGroup({ site, name })];
+      const race = [
+        client.rule.createRule({ site, rule: ruleFor(name, name) }),
+        client.group.deleteGroup({ site, name }),
+      ];
       expect((await Promise.all(race.map(codeOf))).filter((code) => code === 'ok')).toHaveLength(1);
     }
   });
@@ -154,15 +197,27 @@ describe('references', () => {
 
 describe('sites', () => {
   const problemOf = (fields: object) =>
-    client.site.createSite({ site: { name: 'new', ...fields }, dryRun: true }).then(() => 'ok', (error) => error.message);
+    client.site.createSite({ site: { name: 'new', ...fields }, dryRun: true }).then(
+      () => 'ok',
+      (error) => error.message,
+    );
 
   it('shows defaults, and lets one follow the setting that it depends on', async () => {
     const { site: made } = await client.site.createSite({ site: { name: 'second' } });
-    expect(made).toMatchObject({ root: 'second', sftp: { enabled: false }, uploads: { holdTemporaryFor: { seconds: 900n } } });
+    expect(made).toMatchObject({
+      root: 'second',
+      sftp: { enabled: false },
+      uploads: { holdTemporaryFor: { seconds: 900n } },
+    });
     expect((await client.site.updateSite({ site: made })).changedFields).toEqual([]);
-    const { site: opened } = await client.site.updateSite({ site: { name: 'second', sftp: { port: 2223 } }, dryRun: true });
+    const { site: opened } = await client.site.updateSite({
+      site: { name: 'second', sftp: { port: 2223 } },
+      dryRun: true,
+    });
     expect(opened?.sftp?.enabled).toBe(true);
-    const { site: closed } = await client.site.updateSite({ site: { name: 'second', sftp: { port: 2223, enabled: false } } });
+    const { site: closed } = await client.site.updateSite({
+      site: { name: 'second', sftp: { port: 2223, enabled: false } },
+    });
     expect(closed?.sftp).toMatchObject({ port: 2223, enabled: false });
   });
 
@@ -177,12 +232,20 @@ describe('sites', () => {
     mkdirSync(join(instance.files, 'default'), { recursive: true });
     symlinkSync(temporaryFolder('outside'), join(instance.localFolder, 'out'));
     symlinkSync(join(instance.files, 'default'), join(instance.files, 'alias'));
-    for (const root of ['default', 'default/Usr', './default/', 'alias']) expect(await problemOf({ root }), root).toContain('overlaps');
-    for (const root of ['', '.', '..', '../secrets', 'a/../../b']) expect(await problemOf({ root }), root).toContain('inside the files folder');
-    for (const root of [instance.home, `${instance.localFolder}-x`, `${instance.localFolder}/..`, `${instance.localFolder}/out/a`]) {
+    for (const root of ['default', 'default/Usr', './default/', 'alias'])
+      expect(await problemOf({ root }), root).toContain('overlaps');
+    for (const root of ['', '.', '..', '../secrets', 'a/../../b'])
+      expect(await problemOf({ root }), root).toContain('inside the files folder');
+    for (const root of [
+      instance.home,
+      `${instance.localFolder}-x`,
+      `${instance.localFolder}/..`,
+      `${instance.localFolder}/out/a`,
+    ]) {
       expect(await problemOf({ root }), root).toContain('QUAYSIDE_LOCAL_FOLDERS');
     }
-    for (const root of ['default2', 'a/b', join(instance.localFolder, 'a')]) expect(await problemOf({ root }), root).toBe('ok');
+    for (const root of ['default2', 'a/b', join(instance.localFolder, 'a')])
+      expect(await problemOf({ root }), root).toBe('ok');
   });
 
   it('gives a root to only one of two sites that ask at once', async () => {
@@ -192,24 +255,42 @@ describe('sites', () => {
 });
 
 describe('REST', () => {
-  const call = (route: string, body?: unknown, headers?: Record<string, string>) => rest(instance, route, body, headers);
+  const call = (route: string, body?: unknown, headers?: Record<string, string>) =>
+    rest(instance, route, body, headers);
   const USERS = '/sites/default/users';
 
   it('creates, reads, patches and deletes', async () => {
     const path = `${USERS}/${encodeURIComponent('Zoë 100%')}`;
-    const user = { login: 'Zoë 100%', password: 'x'.repeat(12), email: 'z@example.com', groups: ['rest'], settings: { homeIsRoot: false } };
+    const user = {
+      login: 'Zoë 100%',
+      password: 'x'.repeat(12),
+      email: 'z@example.com',
+      groups: ['rest'],
+      settings: { homeIsRoot: false },
+    };
     await call('POST /sites/default/groups', { name: 'rest' });
     const created = await call(`POST ${USERS}`, user);
-    expect(created.body.user).toMatchObject({ login: user.login, hasPassword: true, sshKeys: [], meta: { version: 1 } });
+    expect(created.body.user).toMatchObject({
+      login: user.login,
+      hasPassword: true,
+      sshKeys: [],
+      meta: { version: 1 },
+    });
     expect(created.body.user).not.toHaveProperty('password');
     expect((await call(`POST ${USERS}`, user)).status).toBe(409);
 
     expect((await call(`PATCH ${path}`, created.body.user)).body.changedFields).toEqual([]);
     const patched = await call(`PATCH ${path}?ifVersion=1`, { email: null, groups: [], settings: { enabled: false } });
     expect(patched.body.changedFields.toSorted()).toEqual(['email', 'groups', 'settings.enabled']);
-    expect((await call(`GET ${path}`)).body.user).toMatchObject({ hasPassword: true, groups: [], settings: { enabled: false, homeIsRoot: false } });
+    expect((await call(`GET ${path}`)).body.user).toMatchObject({
+      hasPassword: true,
+      groups: [],
+      settings: { enabled: false, homeIsRoot: false },
+    });
     expect((await call(`PATCH ${path}?ifVersion=1`, { email: 'a@example.com' })).status).toBe(409);
-    expect((await call(`PATCH ${path}`, { login: 'trial', email: 'a@example.com' })).body.message).toBe('user.login: differs between the URL and the body');
+    expect((await call(`PATCH ${path}`, { login: 'trial', email: 'a@example.com' })).body.message).toBe(
+      'user.login: differs between the URL and the body',
+    );
 
     expect((await call(`DELETE ${path}?dryRun=true`)).status).toBe(200);
     expect((await call(`DELETE ${path}`)).status).toBe(200);
@@ -218,11 +299,22 @@ describe('REST', () => {
 
   it('speaks the words of the configuration file, and applies one', async () => {
     const folder = { path: '/Shared', permissions: [{ user: 'trial', allow: ['list', 'showInParent'] }] };
-    const apply = (content: object) => call('POST /configuration/apply', { configuration: { apiVersion: 'quayside/v1', sites: [{ name: site, folders: [content] }] } });
-    expect((await apply(folder)).body.changes).toContainEqual({ site, kind: 'folder', name: '/Shared', type: 'created', fields: [] });
+    const apply = (content: object) =>
+      call('POST /configuration/apply', {
+        configuration: { apiVersion: 'quayside/v1', sites: [{ name: site, folders: [content] }] },
+      });
+    expect((await apply(folder)).body.changes).toContainEqual({
+      site,
+      kind: 'folder',
+      name: '/Shared',
+      type: 'created',
+      fields: [],
+    });
     expect((await call('GET /sites/default/folder?path=/Shared')).body.folder).toMatchObject(folder);
     expect((await apply({ ...folder, permissions: [] })).body.changes[1].fields).toEqual(['permissions']);
-    expect((await call('PATCH /sites/default/folder?folder.path=/Shared', { inherit: false })).body.changedFields).toEqual(['inherit']);
+    expect(
+      (await call('PATCH /sites/default/folder?folder.path=/Shared', { inherit: false })).body.changedFields,
+    ).toEqual(['inherit']);
   });
 
   it('pages', async () => {
@@ -256,7 +348,10 @@ describe('REST', () => {
 
   it('takes only JSON, and sends headers that keep a browser safe', async () => {
     const reply = await call(`POST ${USERS}`, '{"login": "a"}', { 'content-type': 'text/plain' });
-    expect(reply).toMatchObject({ status: 415, headers: { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' } });
+    expect(reply).toMatchObject({
+      status: 415,
+      headers: { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' },
+    });
     const refused = await call('GET /status', undefined, { authorization: '' });
     expect(refused).toMatchObject({ status: 401, headers: { 'www-authenticate': 'Bearer realm="quayside"' } });
   });
@@ -265,7 +360,8 @@ describe('REST', () => {
     const { body, text } = await call('GET /openapi.json', undefined, { authorization: '' });
     const described = [...text.matchAll(/"operationId":"(\w+)"/g)].map(([, name]) => name);
     expect(new Set(described)).toEqual(new Set(PUBLIC.map(({ localName }) => localName)));
-    for (const [, name = ''] of text.matchAll(/"#\/components\/schemas\/(.+?)"/g)) expect(body.components.schemas).toHaveProperty([name]);
+    for (const [, name = ''] of text.matchAll(/"#\/components\/schemas\/(.+?)"/g))
+      expect(body.components.schemas).toHaveProperty([name]);
     expect(body.paths['/sites/{site}/pgp-keys/{pgpKey.name}'].patch['x-quayside-permission']).toBe('keys');
     expect((await call('GET /configuration.schema.json')).body.required).toEqual(['apiVersion']);
   });

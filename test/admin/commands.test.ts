@@ -3,7 +3,18 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateKey, readKey } from 'openpgp';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { LAUNCHER, makeSshKey, requirePeers, run, sftp, start, startInstance, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
+import {
+  LAUNCHER,
+  makeSshKey,
+  requirePeers,
+  run,
+  sftp,
+  start,
+  startInstance,
+  temporaryFolder,
+  waitFor,
+  type Instance,
+} from '../support/index.ts';
 import { jsonLines, rest } from './api-clients.ts';
 
 describe.runIf(requirePeers('sftp', 'ssh-keygen'))('the quayside command', () => {
@@ -32,7 +43,10 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('the quayside command', () =>
     expect(await signsIn('007', { password: ' piped pass ' })).toBe(true);
     await instance.cliWith({ env: { NEW: '0123456789' } }, 'users', 'update', '007', '--password-env', 'NEW');
     expect(await signsIn('007', { password: '0123456789' })).toBe(true);
-    expect(await instance.cli('users', 'password', '007')).toMatchObject({ code: 1, stderr: expect.stringContaining('no terminal') });
+    expect(await instance.cli('users', 'password', '007')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('no terminal'),
+    });
   });
 
   it.runIf(existsSync('/usr/bin/script'))('asks for a password at a terminal, and does not show it', async () => {
@@ -59,7 +73,10 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('the quayside command', () =>
     await cli('users', 'enable', 'keyed');
     expect(await signsIn('keyed', second)).toBe(true);
     await cli('users', 'remove', 'keyed');
-    expect(await instance.cli('users', 'show', 'keyed')).toMatchObject({ code: 1, stderr: expect.stringContaining('There is no user "keyed"') });
+    expect(await instance.cli('users', 'show', 'keyed')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('There is no user "keyed"'),
+    });
   });
 
   it('changes and clears the groups of a user', async () => {
@@ -86,15 +103,23 @@ sites:
     rules: [{name: Deliver, on: file.uploaded, steps: [{upload: {connection: out, to: /later/, retries: 0}}]}]`);
     writeFileSync(join(folder, 'orders.csv'), 'a,b\n');
     await sftp(instance.trial, 'put orders.csv', { cwd: folder });
-    const { id } = await waitFor('the run to fail', async () => (await rest(instance, 'GET /runs?status=failed')).body.runs[0]);
+    const { id } = await waitFor(
+      'the run to fail',
+      async () => (await rest(instance, 'GET /runs?status=failed')).body.runs[0],
+    );
     expect(await json('runs', 'list', '--status', 'failed')).toMatchObject([{ id, rule: 'Deliver', status: 'failed' }]);
     expect(await cli('runs', 'show', id)).toMatch(/^steps\[0] +upload +failed +1 +\S/m);
 
     mkdirSync(join(instance.localFolder, 'later'));
     await cli('runs', 'retry', id);
-    await waitFor('the end of the run', async () => (await rest(instance, 'GET /audit/records?type=run.succeeded')).body.records[0]);
+    await waitFor(
+      'the end of the run',
+      async () => (await rest(instance, 'GET /audit/records?type=run.succeeded')).body.records[0],
+    );
     const timeline = await cli('audit', 'trace', 'orders.csv');
-    expect(timeline).toMatch(/file.uploaded .*by trial from 127.0.0.1[^]*action.failed[^]*run.retried .*by admin[^]*later\/orders.csv[^]*run.succeeded/);
+    expect(timeline).toMatch(
+      /file.uploaded .*by trial from 127.0.0.1[^]*action.failed[^]*run.retried .*by admin[^]*later\/orders.csv[^]*run.succeeded/,
+    );
     expect(await json('audit', 'list', '--type', 'file.uploaded')).toMatchObject([
       {
         time: expect.stringMatching(/^\d{4}-.*Z$/),
@@ -117,7 +142,9 @@ sites:
 
   it('pages through any limit, and ends quietly when its reader leaves', async () => {
     const groups = Array.from({ length: 1010 }, (_, i) => ({ name: `g${i}` }));
-    await rest(instance, 'POST /configuration/apply', { configuration: { apiVersion: 'quayside/v1', sites: [{ name: 'default', groups }] } });
+    await rest(instance, 'POST /configuration/apply', {
+      configuration: { apiVersion: 'quayside/v1', sites: [{ name: 'default', groups }] },
+    });
     await waitFor('every record', async () => (await json('audit', 'list', '--type', 'group.created')).length === 1011);
     const records = await json('audit', 'list', '--limit', '1005');
     expect(new Set(records.map(({ sequence }) => sequence)).size).toBe(1005);
@@ -129,7 +156,14 @@ sites:
   it('reaches a server by --server and --token, until the token is revoked', async () => {
     const [{ id, bearer }] = await json('tokens', 'add', 'script', '--valid-for', '1h');
     const remote = (...args: string[]) =>
-      instance.cliWith({ env: { QUAYSIDE_HOME: folder } }, '--server', `127.0.0.1:${instance.ports.grpc}`, '--token', bearer, ...args);
+      instance.cliWith(
+        { env: { QUAYSIDE_HOME: folder } },
+        '--server',
+        `127.0.0.1:${instance.ports.grpc}`,
+        '--token',
+        bearer,
+        ...args,
+      );
     expect((await remote('--ca', instance.caFile, 'tokens', 'list')).stdout).toContain(id);
     expect((await remote('tokens', 'list')).stderr).toContain('its certificate is not trusted');
     await cli('tokens', 'remove', id);

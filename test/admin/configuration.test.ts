@@ -3,7 +3,15 @@ import { join } from 'node:path';
 import { generateKey } from 'openpgp';
 import { configuration, type QuaysideClient } from 'quayside/client';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { makeSshKey, requirePeers, sftp, startInstance, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
+import {
+  makeSshKey,
+  requirePeers,
+  sftp,
+  startInstance,
+  temporaryFolder,
+  waitFor,
+  type Instance,
+} from '../support/index.ts';
 import { clientOf, jsonLines, rest } from './api-clients.ts';
 
 const site = 'default';
@@ -101,9 +109,14 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('quayside apply and export', 
   });
 
   it('changes only what the file names, and clears a list that it gives as empty', async () => {
-    const users = '    users:\n      - {login: 007, email: a@example.com, sshKeys: []}\n      - {login: NORTHWIND, password: another-hush-4}';
+    const users =
+      '    users:\n      - {login: 007, email: a@example.com, sshKeys: []}\n      - {login: NORTHWIND, password: another-hush-4}';
     expect(await changes(HEAD + users)).toEqual(['updated user 007 sshKeys email', 'updated user northwind password']);
-    expect((await client.user.getUser({ site, login: '007' })).user).toMatchObject({ groups: ['carriers'], hasPassword: true, sshKeys: [] });
+    expect((await client.user.getUser({ site, login: '007' })).user).toMatchObject({
+      groups: ['carriers'],
+      hasPassword: true,
+      sshKeys: [],
+    });
   });
 
   it("puts rules in the file's order", async () => {
@@ -114,7 +127,11 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('quayside apply and export', 
   });
 
   it('gives mistakes of form with their lines', async () => {
-    expect(await mistakes(`${HEAD}    users:\n      - login: fine\n      - login: a/b\n        pasword: x\n    sftp: {port: 70000}`)).toEqual([
+    expect(
+      await mistakes(
+        `${HEAD}    users:\n      - login: fine\n      - login: a/b\n        pasword: x\n    sftp: {port: 70000}`,
+      ),
+    ).toEqual([
       expect.stringMatching(/^q.yaml:6: sites\[0].users\[1].login: expected a login with no slash/),
       'q.yaml:7: sites[0].users[1].pasword: unknown field; did you mean "password"?',
       'q.yaml:8: sites[0].sftp.port: expected at most 65535',
@@ -158,32 +175,55 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('quayside apply and export', 
       const { text } = await rest(instance, 'GET /audit/records?pageSize=1000');
       return text.includes('position') && text;
     });
-    const lists = await Promise.all(['users', 'pgp-keys', 'connections'].map((kind) => rest(instance, `GET /sites/default/${kind}`)));
+    const lists = await Promise.all(
+      ['users', 'pgp-keys', 'connections'].map((kind) => rest(instance, `GET /sites/default/${kind}`)),
+    );
     const seen = [trail, await state(), instance.logs(), ...lists.map(({ text }) => text)].join();
     expect(seen).toContain('warehouse.invalid');
-    for (const secret of ['hush', '0012345678', privateKeyLine, 'PRIVATE KEY', instance.administrator.token]) expect(seen).not.toContain(secret);
+    for (const secret of ['hush', '0012345678', privateKeyLine, 'PRIVATE KEY', instance.administrator.token])
+      expect(seen).not.toContain(secret);
   });
 
   it('deletes no key or connection that a rule names, by a call or by pruning', async () => {
     await expect(client.pgpKey.deletePgpKey({ site, name: 'inbound' })).rejects.toThrow('the rule "Open"');
     await expect(client.connection.deleteConnection({ site, name: 'warehouse' })).rejects.toThrow('the rule "Open"');
-    expect(await mistakes(`${HEAD}    connections: [{name: warehouse}]\n    rules: [{name: Open}]`, '--prune')).toEqual([
-      'q.yaml:5: sites[0].rules[0].steps[0].pgp.key: there is no pgpKey "inbound" in the site "default" once it is pruned',
-    ]);
+    expect(await mistakes(`${HEAD}    connections: [{name: warehouse}]\n    rules: [{name: Open}]`, '--prune')).toEqual(
+      [
+        'q.yaml:5: sites[0].rules[0].steps[0].pgp.key: there is no pgpKey "inbound" in the site "default" once it is pruned',
+      ],
+    );
   });
 
   it('makes a site with its content, once, when several apply it at the same time', async () => {
     const users = Array.from({ length: 30 }, (_, i) => ({ login: `u${i}`, groups: ['all'] }));
-    const content = { site: { name: 'busy' }, groups: [{ name: 'all' }], users, folders: [{ path: '/a' }, { path: '/A' }] };
+    const content = {
+      site: { name: 'busy' },
+      groups: [{ name: 'all' }],
+      users,
+      folders: [{ path: '/a' }, { path: '/A' }],
+    };
     const request = { configuration: { apiVersion: 'quayside/v1', sites: [content] } };
-    const replies = await Promise.all(Array.from({ length: 4 }, () => client.configuration.applyConfiguration(request)));
-    const created = replies.map((reply) => reply.changes.filter(({ type }) => type === configuration.ChangeType.CREATED).length);
+    const replies = await Promise.all(
+      Array.from({ length: 4 }, () => client.configuration.applyConfiguration(request)),
+    );
+    const created = replies.map(
+      (reply) => reply.changes.filter(({ type }) => type === configuration.ChangeType.CREATED).length,
+    );
     expect(created.toSorted((a, b) => a - b)).toEqual([0, 0, 0, 34]);
   });
 
   it('prunes only the sites that the file names', async () => {
     const deleted = await changes(`${HEAD}    users: [{login: 007}]\n    rules: [{name: Note}]`, '--prune');
-    const names = ['group carriers', 'user northwind', 'user trial', 'folder /Shared/manifests', 'pgpKey inbound', 'connection warehouse', 'rule First', 'rule Open'];
+    const names = [
+      'group carriers',
+      'user northwind',
+      'user trial',
+      'folder /Shared/manifests',
+      'pgpKey inbound',
+      'connection warehouse',
+      'rule First',
+      'rule Open',
+    ];
     expect(deleted).toEqual(names.map((name) => `deleted ${name}`));
     expect(await ruleNames()).toEqual(['Note']);
     expect((await client.user.listUsers({ site: 'busy' })).users).toHaveLength(30);

@@ -111,7 +111,9 @@ describe('passwords', () => {
 
   test('do not let anybody in while the sign-in cannot be recorded', async () => {
     await backends.query('ALTER TABLE auth.outbox ADD CONSTRAINT broken CHECK (false) NOT VALID');
-    onTestFinished(async () => { await backends.query('ALTER TABLE auth.outbox DROP CONSTRAINT broken'); });
+    onTestFinished(async () => {
+      await backends.query('ALTER TABLE auth.outbox DROP CONSTRAINT broken');
+    });
     await expect(signIn('acme', '007')).rejects.toMatchObject({ code: 'internal' });
   });
 });

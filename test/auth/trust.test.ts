@@ -31,7 +31,11 @@ afterAll(async () => {
 const site = 'default';
 const actor = create(ActorSchema, { administrator: 'admin' });
 const forward = (caller, method, request = {}) => peers[caller].forward(method, create(method.input, request), actor);
-const outcomeOf = (call) => call.then(() => 'answered', ({ code }) => code);
+const outcomeOf = (call) =>
+  call.then(
+    () => 'answered',
+    ({ code }) => code,
+  );
 
 describe('a call between services', () => {
   async function askForHostKeys(channelCredentials) {
@@ -41,7 +45,8 @@ describe('a call between services', () => {
     return outcomeOf(createClient(HostKeyService, channel).useHostKeys({ site })).finally(() => channel.grpc.close());
   }
   const ca = readFileSync(instance.caFile);
-  const holding = (folder) => credentials.createSsl(ca, ...['gateway.key', 'gateway.crt'].map((name) => readFileSync(join(folder, name))));
+  const holding = (folder) =>
+    credentials.createSsl(ca, ...['gateway.key', 'gateway.crt'].map((name) => readFileSync(join(folder, name))));
 
   test("needs a certificate from the instance's own authority", async () => {
     const foreign = temporaryFolder('foreign');
@@ -62,7 +67,9 @@ describe('a call between services', () => {
     const admitted = [];
     for (const { caller, method } of refusals) {
       const isForwarder = caller === 'admin' && isPublic(method);
-      const outcome = await outcomeOf(isForwarder ? peers.admin.client(method.parent)[method.localName]({}) : forward(caller, method));
+      const outcome = await outcomeOf(
+        isForwarder ? peers.admin.client(method.parent)[method.localName]({}) : forward(caller, method),
+      );
       if (outcome !== 'denied') admitted.push(`${caller} -> ${ownerOf(method.parent)}.${method.name}: ${outcome}`);
     }
     expect(admitted).toEqual([]);
@@ -75,15 +82,29 @@ test('no secret is in the database, the events or the logs', async () => {
   const unlocked = await openpgp.decryptKey({ privateKey, passphrase });
   const asAdmin = (method, request) => forward('admin', method, request);
   await asAdmin(UserService.method.createUser, { site, user: { login: 'acme', password } });
-  await asAdmin(AdministratorService.method.createAdministrator, { administrator: { login: 'ida', password: adminPassword, grants: [{ role: Role.AUDITOR }] } });
-  await asAdmin(PgpKeyService.method.createPgpKey, { site, pgpKey: { name: 'intake', key: privateKey.write(), passphrase } });
+  await asAdmin(AdministratorService.method.createAdministrator, {
+    administrator: { login: 'ida', password: adminPassword, grants: [{ role: Role.AUDITOR }] },
+  });
+  await asAdmin(PgpKeyService.method.createPgpKey, {
+    site,
+    pgpKey: { name: 'intake', key: privateKey.write(), passphrase },
+  });
   await asAdmin(ConnectionService.method.createConnection, {
     site,
-    connection: { name: 'erp', url: 'sftp://loader@127.0.0.1:1', password: remotePassword, hostKey: `SHA256:${'A'.repeat(43)}` },
+    connection: {
+      name: 'erp',
+      url: 'sftp://loader@127.0.0.1:1',
+      password: remotePassword,
+      hostKey: `SHA256:${'A'.repeat(43)}`,
+    },
   });
   const { bearer } = await asAdmin(TokenService.method.createToken, { name: 'script' });
-  const authenticate = (authorization) => outcomeOf(peers.admin.client(AdministratorService).authenticate({ authorization }));
-  const signIn = (value) => outcomeOf(peers.gateway.client(SignInService).signIn({ site, login: 'acme', credential: { case: 'password', value } }));
+  const authenticate = (authorization) =>
+    outcomeOf(peers.admin.client(AdministratorService).authenticate({ authorization }));
+  const signIn = (value) =>
+    outcomeOf(
+      peers.gateway.client(SignInService).signIn({ site, login: 'acme', credential: { case: 'password', value } }),
+    );
   expect([
     await authenticate(`Bearer ${bearer}`),
     await authenticate(`Bearer ${mistyped}`),
@@ -91,12 +112,21 @@ test('no secret is in the database, the events or the logs', async () => {
     await signIn(password),
     await signIn(mistyped),
   ]).toEqual(['answered', 'unauthenticated', 'answered', 'answered', 'unauthenticated']);
-  await waitFor('the trail', async () => (await instance.query(`SELECT FROM audit.records WHERE type = 'user.loginFailed'`)).length);
+  await waitFor(
+    'the trail',
+    async () => (await instance.query(`SELECT FROM audit.records WHERE type = 'user.loginFailed'`)).length,
+  );
 
-  const tables = await instance.query(`SELECT format('%I.%I', schemaname, tablename) AS name FROM pg_tables WHERE schemaname = ANY($1)`, [SERVICE_NAMES]);
-  const rows = await instance.query(tables.map(({ name }) => `SELECT t::text AS text FROM ${name} t`).join(' UNION ALL '));
+  const tables = await instance.query(
+    `SELECT format('%I.%I', schemaname, tablename) AS name FROM pg_tables WHERE schemaname = ANY($1)`,
+    [SERVICE_NAMES],
+  );
+  const rows = await instance.query(
+    tables.map(({ name }) => `SELECT t::text AS text FROM ${name} t`).join(' UNION ALL '),
+  );
   const everything = [...rows.map(({ text }) => text), instance.logs()].join('\n');
-  const isExposed = (secret) => ['latin1', 'hex', 'base64'].some((form) => everything.includes(Buffer.from(secret).toString(form)));
+  const isExposed = (secret) =>
+    ['latin1', 'hex', 'base64'].some((form) => everything.includes(Buffer.from(secret).toString(form)));
 
   const { privateKeys } = await peers.gateway.client(HostKeyService).useHostKeys({ site });
   const secrets = {

@@ -20,8 +20,15 @@ export class GnuPg {
   }
 
   /** Makes a key for `<name>@example.com`, and gives its fingerprint. */
-  generate(name: string, { primary = 'ed25519 sign', subkey = 'cv25519', expiry = 'never', options = '', passphrase = '' } = {}): string {
-    const status = this.run(`${options} --status-fd 1 --quick-gen-key ${name}@example.com ${primary} ${expiry}`, '', passphrase);
+  generate(
+    name: string,
+    { primary = 'ed25519 sign', subkey = 'cv25519', expiry = 'never', options = '', passphrase = '' } = {},
+  ): string {
+    const status = this.run(
+      `${options} --status-fd 1 --quick-gen-key ${name}@example.com ${primary} ${expiry}`,
+      '',
+      passphrase,
+    );
     const fingerprint = /KEY_CREATED \w (\w+)/.exec(status.toString())?.[1] ?? '';
     if (subkey) this.run(`${options} --quick-add-key ${fingerprint} ${subkey} encr`, '', passphrase);
     return fingerprint;

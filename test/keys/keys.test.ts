@@ -19,7 +19,8 @@ const masterKeyFile = backends.environment.QUAYSIDE_MASTER_KEY_FILE;
 const secrets = backends.client('rules', SecretService);
 const plaintext = new TextEncoder().encode('hunter2');
 const seal = async (client = secrets) => (await client.seal({ context: 'erp', plaintext })).sealed;
-const open = async (sealed, client = secrets, context = 'erp') => Buffer.from((await client.open({ context, sealed })).plaintext).toString();
+const open = async (sealed, client = secrets, context = 'erp') =>
+  Buffer.from((await client.open({ context, sealed })).plaintext).toString();
 
 /** Another keys service on the same database, and a way to call it. */
 async function startReplica(environment = {}) {
@@ -55,18 +56,23 @@ describe('a secret', () => {
   });
 });
 
-test.runIf(requirePeers('ssh-keygen'))('host keys are made once by replicas that race, and OpenSSH reads them', async () => {
-  const clients = [backends.client('gateway', HostKeyService), (await startReplica())('gateway', HostKeyService)];
-  const [first, second] = await Promise.all(clients.map((client) => client.useHostKeys({ site }, { timeoutMs: 50_000 })));
-  expect(second).toEqual(first);
-  const { hostKeys } = await backends.adminClient(HostKeyService).listHostKeys({ site });
-  expect(hostKeys.map(({ algorithm }) => algorithm)).toEqual(['ssh-ed25519', 'ecdsa-sha2-nistp256', 'ssh-rsa']);
-  const file = join(temporaryFolder(), 'key');
-  for (const [index, bits] of [256, 256, 3072].entries()) {
-    writeFileSync(file, first.privateKeys[index], { mode: 0o600 });
-    expect((await run('ssh-keygen', ['-lf', file])).stdout).toContain(`${bits} ${hostKeys[index].fingerprint}`);
-  }
-});
+test.runIf(requirePeers('ssh-keygen'))(
+  'host keys are made once by replicas that race, and OpenSSH reads them',
+  async () => {
+    const clients = [backends.client('gateway', HostKeyService), (await startReplica())('gateway', HostKeyService)];
+    const [first, second] = await Promise.all(
+      clients.map((client) => client.useHostKeys({ site }, { timeoutMs: 50_000 })),
+    );
+    expect(second).toEqual(first);
+    const { hostKeys } = await backends.adminClient(HostKeyService).listHostKeys({ site });
+    expect(hostKeys.map(({ algorithm }) => algorithm)).toEqual(['ssh-ed25519', 'ecdsa-sha2-nistp256', 'ssh-rsa']);
+    const file = join(temporaryFolder(), 'key');
+    for (const [index, bits] of [256, 256, 3072].entries()) {
+      writeFileSync(file, first.privateKeys[index], { mode: 0o600 });
+      expect((await run('ssh-keygen', ['-lf', file])).stdout).toContain(`${bits} ${hostKeys[index].fingerprint}`);
+    }
+  },
+);
 
 describe.runIf(requirePeers('gpg'))('the keyring', () => {
   const keyring = backends.adminClient(PgpKeyService);
@@ -87,17 +93,26 @@ describe.runIf(requirePeers('gpg'))('the keyring', () => {
   test('names the field at fault, also in a dry run', async () => {
     await expect(add({ name: 'intake' }, true)).rejects.toThrow('pgpKey.key: is required');
     await expect(add({ name: 'intake', key: exported() }, true)).rejects.toThrow('pgpKey.passphrase: is required');
-    await expect(add({ name: 'intake', key: exported(), passphrase: 'x' })).rejects.toThrow('pgpKey.passphrase: does not unlock');
+    await expect(add({ name: 'intake', key: exported(), passphrase: 'x' })).rejects.toThrow(
+      'pgpKey.passphrase: does not unlock',
+    );
     await add({ name: 'intake', key: exported(), passphrase }, true);
     expect((await keyring.listPgpKeys({ site })).pgpKeys).toEqual([]);
   });
 
   test('describes a key, and gives its private part only to rules', async () => {
     const added = await add({ name: 'intake', key: exported('--armor'), passphrase });
-    expect(added).toMatchObject({ fingerprint, userIds: ['intake@example.com'], algorithm: 'ed25519', hasPrivateKey: true });
+    expect(added).toMatchObject({
+      fingerprint,
+      userIds: ['intake@example.com'],
+      algorithm: 'ed25519',
+      hasPrivateKey: true,
+    });
     expect(added.expiresAt.seconds - added.keyCreatedAt.seconds).toBe(365n * 86_400n);
     expect([added.key, added.passphrase]).toEqual([undefined, undefined]);
-    expect(gpg.run('--with-colons --show-keys', added.publicKey).toString()).toMatch(new RegExp(`^pub:.*\\nfpr:+${fingerprint}`));
+    expect(gpg.run('--with-colons --show-keys', added.publicKey).toString()).toMatch(
+      new RegExp(`^pub:.*\\nfpr:+${fingerprint}`),
+    );
     const packets = gpg.run('--list-packets', (await use('INTAKE')).key).toString();
     expect(packets).toContain('secret sub key');
     expect(packets).not.toContain('protect');
@@ -108,7 +123,10 @@ describe.runIf(requirePeers('gpg'))('the keyring', () => {
     const { pgpKey } = await keyring.getPgpKey({ site, name: 'intake' });
     expect(await change(pgpKey)).toEqual([]);
     expect(await change({ name: 'intake', description: 'Orders' })).toEqual(['description']);
-    expect((await keyring.getPgpKey({ site, name: 'intake' })).pgpKey).toMatchObject({ fingerprint, userIds: pgpKey.userIds });
+    expect((await keyring.getPgpKey({ site, name: 'intake' })).pgpKey).toMatchObject({
+      fingerprint,
+      userIds: pgpKey.userIds,
+    });
   });
 
   test('does not lose a private key to its public half, or to a cleared field', async () => {
@@ -135,7 +153,9 @@ describe.runIf(requirePeers('gpg'))('the keyring', () => {
   });
 
   test("does not open a key that was moved to another key's row", async () => {
-    await backends.query(`UPDATE keys.pgp_keys SET sealed_key = (SELECT sealed_key FROM keys.pgp_keys WHERE key = 'intake')`);
+    await backends.query(
+      `UPDATE keys.pgp_keys SET sealed_key = (SELECT sealed_key FROM keys.pgp_keys WHERE key = 'intake')`,
+    );
     await expect(use('partner')).rejects.toThrow('cannot be opened');
   });
 });

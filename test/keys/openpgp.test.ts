@@ -38,7 +38,13 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
   async function load(fingerprint) {
     const { key } = await unlockKey(gpg.run(`--export-secret-keys ${fingerprint}`));
     const half = await unlockKey(gpg.run(`--export ${fingerprint}`));
-    return { key, allowLegacy: false, fingerprint, id: fingerprint.slice(-16), public: { key: half.key, allowLegacy: false } };
+    return {
+      key,
+      allowLegacy: false,
+      fingerprint,
+      id: fingerprint.slice(-16),
+      public: { key: half.key, allowLegacy: false },
+    };
   }
   const open = (bytes, options = {}) => buffer(decrypt(chunks(bytes), { key: ours, ...options }));
   const check = (bytes, signer = partner.public, more = {}) => buffer(verify(chunks(bytes), { signer, ...more }));
@@ -101,11 +107,16 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
 
   describe('writes what gpg reads', () => {
     test.each([false, true])('encrypted to several keys and signed, armour %s', async (armor) => {
-      const sealed = await buffer(encrypt(chunks(large), { recipients: [partner.public, ours.public], signer: ours, armor }));
+      const sealed = await buffer(
+        encrypt(chunks(large), { recipients: [partner.public, ours.public], signer: ours, armor }),
+      );
       expect(sealed.toString('latin1', 0, 15) === '-----BEGIN PGP ').toBe(armor);
       expect(sha256(gpg.run('-d', sealed))).toBe(sha256(large));
-      expect(gpg.run('--status-fd 1 -o /dev/null --yes -d', sealed).toString()).toContain(`VALIDSIG ${ours.fingerprint}`);
-      for (const key of [ours, partner]) expect(sha256(await open(sealed, { key, signer: ours.public }))).toBe(sha256(large));
+      expect(gpg.run('--status-fd 1 -o /dev/null --yes -d', sealed).toString()).toContain(
+        `VALIDSIG ${ours.fingerprint}`,
+      );
+      for (const key of [ours, partner])
+        expect(sha256(await open(sealed, { key, signer: ours.public }))).toBe(sha256(large));
     });
 
     test('signed', async () => {
@@ -172,8 +183,14 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
   });
 
   test('no damage gives other data, or an error with no cause', async () => {
-    const sealed = ['-z 0', '', '-a'].map((options) => ({ file: toUs(`-s ${options}`), read: (bytes) => open(bytes, { signer: partner.public }) }));
-    const signed = ['-z 0', '', '--compress-algo bzip2'].map((options) => ({ file: gpg.run(`-u partner@ -s ${options}`, small), read: check }));
+    const sealed = ['-z 0', '', '-a'].map((options) => ({
+      file: toUs(`-s ${options}`),
+      read: (bytes) => open(bytes, { signer: partner.public }),
+    }));
+    const signed = ['-z 0', '', '--compress-algo bzip2'].map((options) => ({
+      file: gpg.run(`-u partner@ -s ${options}`, small),
+      read: check,
+    }));
     const damage = fc.tuple(fc.constantFrom(...sealed, ...signed), fc.nat(), fc.integer({ min: 0, max: 255 }));
     const property = fc.asyncProperty(damage, async ([{ file, read }, place, mask]) => {
       const at = place % file.length;
@@ -195,13 +212,19 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
 
     test('needs no exception for a sound file', async () => {
       const told = [];
-      await open(toUs('-s'), { key: legacy(ours), signer: legacy(partner.public), onLegacy: (each) => told.push(each) });
+      await open(toUs('-s'), {
+        key: legacy(ours),
+        signer: legacy(partner.public),
+        onLegacy: (each) => told.push(each),
+      });
       expect(told).toEqual([]);
     });
 
     test.each(['CAST5', 'AES256'])('omits the integrity packet (%s)', async (cipher) => {
       const sealed = toUs(`--rfc2440 --cipher-algo ${cipher}`, large);
-      const plain = await expectException('no integrity packet', (allow, onLegacy) => open(sealed, { key: allow(ours), onLegacy }));
+      const plain = await expectException('no integrity packet', (allow, onLegacy) =>
+        open(sealed, { key: allow(ours), onLegacy }),
+      );
       expect(sha256(plain)).toBe(sha256(large));
     });
 
@@ -210,9 +233,13 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
       const sealed = gpg.run('-r signer@ -e', small);
       gpg.run(`--command-fd 0 --edit-key ${fingerprint}`, 'change-usage\nE\nQ\nsave\n');
       const key = await load(fingerprint);
-      const plain = await expectException('only for signing', (allow, onLegacy) => open(sealed, { key: allow(key), onLegacy }));
+      const plain = await expectException('only for signing', (allow, onLegacy) =>
+        open(sealed, { key: allow(key), onLegacy }),
+      );
       expect(plain).toEqual(small);
-      await expect(buffer(encrypt(chunks(small), { recipients: [legacy(key)] }))).rejects.toThrow('no part that may encrypt');
+      await expect(buffer(encrypt(chunks(small), { recipients: [legacy(key)] }))).rejects.toThrow(
+        'no part that may encrypt',
+      );
     });
 
     test.each([
@@ -222,21 +249,31 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
     ])('has a key that uses %s', async (cause, kind) => {
       const key = await makeKey(`old${cause.length}`, kind);
       for (const half of [key, key.public]) {
-        await expect(inspectKey(half)).rejects.toThrow(new RegExp(`^key: the key ${key.id} uses ${cause}.*allowLegacy`));
+        await expect(inspectKey(half)).rejects.toThrow(
+          new RegExp(`^key: the key ${key.id} uses ${cause}.*allowLegacy`),
+        );
         expect((await inspectKey(legacy(half))).fingerprint).toBe(key.fingerprint);
       }
       expect(await check(gpg.run(`-u ${key.id} -s`, small), legacy(key.public))).toEqual(small);
       if (!kind.subkey) return;
       const incoming = gpg.run(`-r ${key.id} -e`, small);
-      expect(await expectException(cause, (allow, onLegacy) => open(incoming, { key: allow(key), onLegacy }))).toEqual(small);
-      const outgoing = await expectException(cause, (allow, onLegacy) => buffer(encrypt(chunks(small), { recipients: [allow(key.public)], onLegacy })));
+      expect(await expectException(cause, (allow, onLegacy) => open(incoming, { key: allow(key), onLegacy }))).toEqual(
+        small,
+      );
+      const outgoing = await expectException(cause, (allow, onLegacy) =>
+        buffer(encrypt(chunks(small), { recipients: [allow(key.public)], onLegacy })),
+      );
       expect(gpg.run('-d', outgoing)).toEqual(small);
     });
 
     test('signs with SHA-1 or MD5', async () => {
       const signed = gpg.run('-u partner@ --digest-algo SHA1 -s', small);
-      expect(await expectException('SHA-1', (allow, onLegacy) => check(signed, allow(partner.public), { onLegacy }))).toEqual(small);
-      await expect(check(gpg.run('-u partner@ --digest-algo MD5 -s', small), legacy(partner.public))).rejects.toThrow('MD5');
+      expect(
+        await expectException('SHA-1', (allow, onLegacy) => check(signed, allow(partner.public), { onLegacy })),
+      ).toEqual(small);
+      await expect(check(gpg.run('-u partner@ --digest-algo MD5 -s', small), legacy(partner.public))).rejects.toThrow(
+        'MD5',
+      );
     });
 
     test('makes a version 3 signature, which gpg no longer can', async () => {
@@ -245,7 +282,16 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
       const covered = Buffer.concat([small, signed]);
       const value = rsaSign('sha256', covered, rsaKeyOf({ ...publicParams, ...privateParams }));
       const digestStart = Buffer.from(sha256(covered), 'hex').subarray(0, 2);
-      const signature = packet(2, Buffer.of(3, 5), signed, Buffer.from(partner.id, 'hex'), Buffer.of(1, 8), digestStart, Buffer.of(8, 0), value);
+      const signature = packet(
+        2,
+        Buffer.of(3, 5),
+        signed,
+        Buffer.from(partner.id, 'hex'),
+        Buffer.of(1, 8),
+        digestStart,
+        Buffer.of(8, 0),
+        value,
+      );
       const file = Buffer.concat([signature, literal(small)]);
       expect(gpg.run('--status-fd 1 --verify', file).toString()).toContain('GOODSIG');
       await expect(check(file, legacy(partner.public))).rejects.toThrow('version 3 signature');
@@ -259,7 +305,10 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
       const envelope = await openpgp.encryptSessionKey({ ...session, encryptionKeys, format: 'binary' });
       // GnuPG 2.2 reads this packet but cannot write it, so it is made here and gpg vouches for it.
       for (const data of [large, Buffer.alloc(1024 - 12)]) {
-        const ocb = Object.assign(new openpgp.AEADEncryptedDataPacket(), { aeadAlgorithm: 2, packets: { write: () => ReadableStream.from([new Uint8Array(literal(data))]) } });
+        const ocb = Object.assign(new openpgp.AEADEncryptedDataPacket(), {
+          aeadAlgorithm: 2,
+          packets: { write: () => ReadableStream.from([new Uint8Array(literal(data))]) },
+        });
         await ocb.encrypt(9, session.data, { ...openpgp.config, aeadChunkSizeByte: data === large ? 10 : 4 });
         const body = await buffer(ocb.write());
         const sealed = Buffer.concat([envelope, packet(20, body)]);
@@ -272,20 +321,35 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
     test.each([
       [4, openpgp.enums.aead.ocb],
       [6, openpgp.enums.aead.gcm],
-    ])('has version %i keys that ask for AEAD, and gets the classic packet', async (version, preferredAEADAlgorithm) => {
-      const config = { aeadProtect: true, v6Keys: version === 6, preferredAEADAlgorithm };
-      const { privateKey } = await openpgp.generateKey({ userIDs: { name: 'new' }, format: 'object', config, ...(version === 6 && { type: 'curve25519' }) });
-      const key = { key: privateKey.write(), allowLegacy: false };
-      const message = await openpgp.createMessage({ binary: large });
-      const incoming = await openpgp.encrypt({ message, encryptionKeys: privateKey, signingKeys: privateKey, format: 'binary', config });
-      const versionOf = async (binaryMessage) => (await openpgp.readMessage({ binaryMessage })).packets.findPacket(18).version;
-      expect(await versionOf(incoming)).toBe(2);
-      expect(sha256(await open(incoming, { key, signer: key }))).toBe(sha256(large));
+    ])(
+      'has version %i keys that ask for AEAD, and gets the classic packet',
+      async (version, preferredAEADAlgorithm) => {
+        const config = { aeadProtect: true, v6Keys: version === 6, preferredAEADAlgorithm };
+        const { privateKey } = await openpgp.generateKey({
+          userIDs: { name: 'new' },
+          format: 'object',
+          config,
+          ...(version === 6 && { type: 'curve25519' }),
+        });
+        const key = { key: privateKey.write(), allowLegacy: false };
+        const message = await openpgp.createMessage({ binary: large });
+        const incoming = await openpgp.encrypt({
+          message,
+          encryptionKeys: privateKey,
+          signingKeys: privateKey,
+          format: 'binary',
+          config,
+        });
+        const versionOf = async (binaryMessage) =>
+          (await openpgp.readMessage({ binaryMessage })).packets.findPacket(18).version;
+        expect(await versionOf(incoming)).toBe(2);
+        expect(sha256(await open(incoming, { key, signer: key }))).toBe(sha256(large));
 
-      const outgoing = await buffer(encrypt(chunks(small), { recipients: [key] }));
-      expect(await versionOf(outgoing)).toBe(1);
-      expect(await open(outgoing, { key })).toEqual(small);
-    });
+        const outgoing = await buffer(encrypt(chunks(small), { recipients: [key] }));
+        expect(await versionOf(outgoing)).toBe(1);
+        expect(await open(outgoing, { key })).toEqual(small);
+      },
+    );
   });
 
   describe('keys', () => {
@@ -402,7 +466,8 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
 /** OpenPGP's u is the inverse of p, so its primes are PKCS #1's in the other order. */
 function rsaKeyOf({ n, e, d, p, q, u }) {
   const number = (bytes) => BigInt(`0x${Buffer.from(bytes).toString('hex')}`);
-  const reduced = (prime) => Buffer.from((number(d) % (number(prime) - 1n)).toString(16).padStart(prime.length * 2, '0'), 'hex');
+  const reduced = (prime) =>
+    Buffer.from((number(d) % (number(prime) - 1n)).toString(16).padStart(prime.length * 2, '0'), 'hex');
   const parts = Object.entries({ n, e, d, p: q, q: p, dp: reduced(q), dq: reduced(p), qi: u });
   const jwk = Object.fromEntries(parts.map(([name, bytes]) => [name, Buffer.from(bytes).toString('base64url')]));
   return createPrivateKey({ key: { kty: 'RSA', ...jwk }, format: 'jwk' });

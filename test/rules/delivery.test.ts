@@ -1,3 +1,4 @@
+// oxlint-disable unicorn/no-thenable -- "then" is a branch of a rule, and holds a list.
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// oxlint-disable unicorn/no-thenable -- "then" is a branch of a rule, and holds a list.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { StepStatus, type Run } from '@quayside/contracts/rules/v1/runs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';

@@ -38,9 +38,26 @@ const inUser = (text: string, environment = {}) =>
   mistakesOf(() => readYaml(UserSchema, text, { file: 'u.yaml', surroundings: { folder, environment } }));
 
 describe('text', () => {
-  const LOOKALIKES = ['007', '1e3', '0x1F', '1.10', '+1', '1_000', 'no', 'True', 'null', '~', '2026-01-31', '12:30', '.inf'];
+  const LOOKALIKES = [
+    '007',
+    '1e3',
+    '0x1F',
+    '1.10',
+    '+1',
+    '1_000',
+    'no',
+    'True',
+    'null',
+    '~',
+    '2026-01-31',
+    '12:30',
+    '.inf',
+  ];
   it.each([...LOOKALIKES, '12345678901234567890123'])('keeps the login and password %s as typed', (text) => {
-    expect(readYaml(UserSchema, `login: ${text}\npassword: ${text}`).message).toMatchObject({ login: text, password: text });
+    expect(readYaml(UserSchema, `login: ${text}\npassword: ${text}`).message).toMatchObject({
+      login: text,
+      password: text,
+    });
   });
 
   it('keeps the digits of a JSON number, and takes JSON null as left out', () => {
@@ -75,13 +92,20 @@ describe('values', () => {
     const yaml = 'enabled: No\nsteps:\n- upload: {whenExists: numerate, retries: 010, retryDelay: 1m30s}';
     const { enabled, steps } = readYaml(RuleSchema, yaml).message;
     expect(enabled).toBe(false);
-    expect(steps[0]?.statement.value).toMatchObject({ whenExists: WhenExists.NUMERATE, retries: 10, retryDelay: { seconds: 90n } });
+    expect(steps[0]?.statement.value).toMatchObject({
+      whenExists: WhenExists.NUMERATE,
+      retries: 10,
+      retryDelay: { seconds: 90n },
+    });
     const { permissions } = readYaml(FolderSchema, 'permissions: [{user: a, allow: [showInParent]}]').message;
     expect(permissions[0]?.allow).toEqual([Right.SHOW_IN_PARENT]);
   });
 
   it('tells empty lists from those left out, and gives lines', () => {
-    const reading = readYaml(ConfigurationSchema, `${HEAD}    users:\n      - login: a\n        groups: []\n        sshKeys:\n`);
+    const reading = readYaml(
+      ConfigurationSchema,
+      `${HEAD}    users:\n      - login: a\n        groups: []\n        sshKeys:\n`,
+    );
     expect(reading.message.sites[0]?.site?.name).toBe('default');
     expect(reading.emptyLists).toEqual(['sites[0].users[0].groups', 'sites[0].users[0].sshKeys']);
     expect(locate({ field: 'sites[0].users[0].groups[3]', message: '' }, reading.lines).line).toBe(6);
@@ -111,7 +135,8 @@ describe('mistakes', () => {
             stop: rule
     colour: blue`;
     const check = (message) => findViolations(ConfigurationSchema, message, '', ({ name }) => name === 'Rule');
-    expect(mistakesOf(() => readYaml(ConfigurationSchema, yaml, { file: 'q.yaml', check })).join('\n')).toMatchInlineSnapshot(`
+    expect(mistakesOf(() => readYaml(ConfigurationSchema, yaml, { file: 'q.yaml', check })).join('\n'))
+      .toMatchInlineSnapshot(`
       "q.yaml:4: sites[0].sftp.port: expected a whole number
       q.yaml:4: sites[0].sftp.enabled: expected true or false
       q.yaml:6: sites[0].users[0].login: expected a login with no slash, no dot at the start and no space at either end
@@ -150,15 +175,28 @@ describe('mistakes', () => {
 
   it('bounds what aliases and nesting can make', () => {
     const levels = Array.from({ length: 12 }, (_, i) => `a${i + 1}: &a${i + 1} [${`*a${i}, `.repeat(10)}]`);
-    expect(inUser(['a0: &a0 x', ...levels].join('\n'))).toEqual([expect.stringContaining('aliases make this document too large')]);
+    expect(inUser(['a0: &a0 x', ...levels].join('\n'))).toEqual([
+      expect.stringContaining('aliases make this document too large'),
+    ]);
     expect(inUser(`groups: ${'['.repeat(20_000)}${']'.repeat(20_000)}`)).toHaveLength(1);
     expect(() => readJson(UserSchema, `${'['.repeat(20_000)}${']'.repeat(20_000)}`)).toThrow(/JSON|too deeply/);
   });
 
   it.each([
-    ...['*HUSH', '!HUSH', '@HUSH', '`HUSH', '%HUSH', '{HUSH}', '[HUSH]', '"HUSH', '"\\qHUSH"', 'a: HUSH', '|HUSH', '"a" HUSH'].map(
-      (value) => `login: a\npassword: ${value}`,
-    ),
+    ...[
+      '*HUSH',
+      '!HUSH',
+      '@HUSH',
+      '`HUSH',
+      '%HUSH',
+      '{HUSH}',
+      '[HUSH]',
+      '"HUSH',
+      '"\\qHUSH"',
+      'a: HUSH',
+      '|HUSH',
+      '"a" HUSH',
+    ].map((value) => `login: a\npassword: ${value}`),
     'login: a\npassword:HUSH',
     '{login: a, password: abc,HUSH}',
     '{login: a, password:HUSH}',
@@ -171,7 +209,13 @@ describe('mistakes', () => {
   });
 
   it('fails with nothing but a DocumentError, whatever the text', () => {
-    const piece = fc.constantFrom(...'login password groups settings file << : , - ? [ ] { } &a *a ! | " # ---'.split(' '), ': ', '\n', '  ', '\t');
+    const piece = fc.constantFrom(
+      ...'login password groups settings file << : , - ? [ ] { } &a *a ! | " # ---'.split(' '),
+      ': ',
+      '\n',
+      '  ',
+      '\t',
+    );
     fc.assert(
       fc.property(fc.array(piece, { maxLength: 30 }), (pieces) => {
         expect(() => inUser(pieces.join(''))).not.toThrow();
@@ -202,7 +246,9 @@ describe('secrets from files and the environment', () => {
   it('says which one is missing or empty', () => {
     save('empty', '\n');
     save('huge', Buffer.alloc(5 * 1024 * 1024, 'a'));
-    expect(inUser('sshKeys:\n- {env: A}\n- {env: B}\n- {file: no}\n- {file: empty}\n- {file: huge}', { B: '' })).toEqual([
+    expect(
+      inUser('sshKeys:\n- {env: A}\n- {env: B}\n- {file: no}\n- {file: empty}\n- {file: huge}', { B: '' }),
+    ).toEqual([
       'u.yaml:2: sshKeys[0]: the environment variable A is not set',
       'u.yaml:3: sshKeys[1]: the environment variable B is empty',
       `u.yaml:4: sshKeys[2]: cannot read ${folder}/no: there is no such file`,
@@ -224,12 +270,36 @@ describe('writing', () => {
   });
 
   it('gives back the same message when it is read', () => {
-    const awkward = fc.constantFrom('007', 'null', '~', '', ' ', '\n', '\r', '\t', '<<', '- ', ': ', '#', '"', "'", '\u00a0', '\u0085', '\u2028', '\uFEFF', '---');
-    const text = fc.array(fc.oneof(awkward, fc.string({ unit: 'grapheme', maxLength: 4 })), { maxLength: 5 }).map((parts) => parts.join(''));
+    const awkward = fc.constantFrom(
+      '007',
+      'null',
+      '~',
+      '',
+      ' ',
+      '\n',
+      '\r',
+      '\t',
+      '<<',
+      '- ',
+      ': ',
+      '#',
+      '"',
+      "'",
+      '\u00a0',
+      '\u0085',
+      '\u2028',
+      '\uFEFF',
+      '---',
+    );
+    const text = fc
+      .array(fc.oneof(awkward, fc.string({ unit: 'grapheme', maxLength: 4 })), { maxLength: 5 })
+      .map((parts) => parts.join(''));
     fc.assert(
       fc.property(text, text, fc.array(text), (login, description, groups) => {
         const user = create(UserSchema, { login, description, groups, settings: { enabled: false } });
-        const { message } = readDocumentFile(UserSchema, save('out.yaml', toYaml(UserSchema, user)), { environment: {} });
+        const { message } = readDocumentFile(UserSchema, save('out.yaml', toYaml(UserSchema, user)), {
+          environment: {},
+        });
         expect(equals(UserSchema, message, user)).toBe(true);
       }),
       { seed: 1, numRuns: 1000 },

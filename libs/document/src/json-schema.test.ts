@@ -12,8 +12,15 @@ it('defines every message that it refers to', () => {
 
 it('carries the rules and comments of the contracts', () => {
   expect(required).toEqual(['apiVersion']);
-  expect($defs['quayside.admin.v1.SiteConfiguration']).toMatchObject({ required: ['name'], additionalProperties: false });
-  expect($defs['quayside.admin.v1.SftpListener'].properties.port).toMatchObject({ type: 'integer', minimum: 1, maximum: 65535 });
+  expect($defs['quayside.admin.v1.SiteConfiguration']).toMatchObject({
+    required: ['name'],
+    additionalProperties: false,
+  });
+  expect($defs['quayside.admin.v1.SftpListener'].properties.port).toMatchObject({
+    type: 'integer',
+    minimum: 1,
+    maximum: 65535,
+  });
   expect($defs['quayside.rules.v1.UploadAction'].properties.whenExists).toEqual({
     type: 'string',
     description: 'Default: overwrite.',

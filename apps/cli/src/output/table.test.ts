@@ -5,7 +5,12 @@ import { jsonLine } from './text.ts';
 const TRICKY = 'a\u001b[2J\nb\u009b\u202e';
 
 it('aligns by the width on the screen', () => {
-  expect(alignRows([['日本', 1], ['e\u0301', true]])).toEqual(['日本  1', 'e\u0301     yes']);
+  expect(
+    alignRows([
+      ['日本', 1],
+      ['e\u0301', true],
+    ]),
+  ).toEqual(['日本  1', 'e\u0301     yes']);
 });
 
 it('shows control characters instead of sending them', () => {

@@ -13,7 +13,11 @@ export function timelineOf({ id, records }: Trace): string {
   const hashes = new Set<string>();
   const rows = events.flatMap((event, index): Cell[][] => {
     const elapsed = `+${((timeOf(event) - start) / 1000).toFixed(3)}s`;
-    const row = [elapsed, event.type, [describeEvent(event, events[index - 1]), originOf(event)].filter(Boolean).join(', ')];
+    const row = [
+      elapsed,
+      event.type,
+      [describeEvent(event, events[index - 1]), originOf(event)].filter(Boolean).join(', '),
+    ];
     const hash = event.file?.sha256;
     if (!hash || hashes.has(hash)) return [row];
     hashes.add(hash);

@@ -23,7 +23,8 @@ it('has one route of its own for each public RPC, and none for any other', () =>
 
 it('finds the standard RPCs of every kind that a configuration holds', () => {
   for (const kind of KINDS) {
-    for (const verb of ['create', 'update', 'delete'] as const) expect(kind.method(verb).input.field).toHaveProperty('dryRun');
+    for (const verb of ['create', 'update', 'delete'] as const)
+      expect(kind.method(verb).input.field).toHaveProperty('dryRun');
     expect(kind.method('list').output.field).toHaveProperty(kind.plural);
     expect(kind.method('get').input.field).toHaveProperty(kind.key.localName);
   }
