@@ -1,5 +1,6 @@
 // Nothing here imports vitest, so that plain Node can run the benchmark with it.
 export { startBackends, type Backends } from './backends.ts';
+export { faultyStorage } from './faulty-storage.ts';
 export {
   Instance,
   LAUNCHER,
@@ -9,6 +10,7 @@ export {
   type InstanceOptions,
   type ProcessName,
 } from './instance.ts';
+export { watchMemory } from './memory.ts';
 export { requirePeers } from './peers.ts';
 export { claimPortOffset, type PortClaim } from './port-offsets.ts';
 export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';

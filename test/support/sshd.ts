@@ -19,6 +19,7 @@ export interface Sshd extends SshLogin, SshKey {
   readonly fingerprint: string;
   /** Lets another public key in. */
   authorize(publicKey: string): void;
+  pid(): number;
   log(): string;
   /** Stops listening, and keeps the port for `resume`. */
   pause(): Promise<void>;
@@ -83,6 +84,7 @@ export async function startSshd(settings: Readonly<Record<string, string>> = {})
     hostKey: host.publicKey,
     fingerprint: execFileSync('ssh-keygen', ['-lf', host.keyFile], { encoding: 'utf8' }).split(' ')[1] ?? '',
     authorize,
+    pid: () => server.pid ?? 0,
     log: () => log,
     pause: () => server.stop(),
     resume,
