@@ -71,8 +71,9 @@ describe('deny by default', () => {
     const closed = PUBLIC.filter(
       (method) => ![Permission.AUDIT, Permission.SIGNED_IN].includes(accessOf(method).permission),
     );
+    const admitted = expect.stringMatching(/^(ok|invalid|notFound)$/);
     for (const method of PUBLIC) {
-      const expected = closed.includes(method) ? 'denied' : expect.stringMatching(/^(ok|invalid|notFound)$/);
+      const expected = closed.includes(method) ? 'denied' : admitted;
       expect(await outcomes(method, `Bearer ${bearer}`), method.name).toEqual([expected, expected]);
     }
     const records = await waitFor('the refusals in the audit trail', async () => {
@@ -126,7 +127,9 @@ describe('gRPC, with buf as the client', () => {
     );
 
   it('lists exactly the public RPCs and health', async () => {
-    const listed = (await buf('', '--list-methods')).stdout.trim().split('\n');
+    const { stdout, stderr } = await buf('', '--list-methods');
+    expect(stderr).toBe('');
+    const listed = stdout.trim().split('\n');
     const own = listed.filter((name) => name.startsWith('quayside.'));
     expect(own.toSorted()).toEqual(PUBLIC.map(({ parent, name }) => `${parent.typeName}/${name}`).toSorted());
     expect(listed).toContain('grpc.health.v1.Health/Check');
@@ -136,6 +139,8 @@ describe('gRPC, with buf as the client', () => {
     await expect
       .poll(async () => (await buf('/grpc.health.v1.Health/Check')).stdout, { timeout: 30_000 })
       .toContain('"SERVING"');
+    const { statuses } = JSON.parse((await buf('/grpc.health.v1.Health/List')).stdout);
+    expect(statuses['quayside.auth.v1.UserService']).toEqual({ status: 'SERVING' });
   });
 
   it('takes a call that was built from reflection alone', async () => {
