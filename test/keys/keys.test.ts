@@ -161,7 +161,7 @@ describe.runIf(requirePeers('gpg'))('the keyring', () => {
 });
 
 describe('the master key', () => {
-  const old = readFileSync(masterKeyFile, 'utf8');
+  const old: string = readFileSync(masterKeyFile, 'utf8');
   const fresh = `${randomBytes(32).toString('base64')}\n`;
   const fileWith = (text) => {
     const path = join(temporaryFolder(), 'master.key');

@@ -31,7 +31,7 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
   const large = Buffer.concat([randomBytes(300_000), Buffer.alloc(700_000, 'abc')]);
   let gpg, ours, partner;
 
-  async function makeKey(name, options = undefined) {
+  async function makeKey(name, options?) {
     const fingerprint = gpg.generate(name, options);
     return load(fingerprint);
   }
