@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { requirePeers, startSshd, temporaryFolder, type Sshd } from '../../../test/support/index.ts';
 import { deliver, type Delivery } from './deliver.ts';
 import { openRemote } from './protocols.ts';
@@ -130,6 +130,13 @@ describe.skipIf(!requirePeers('sshd')).each([
     expect(Object.values(contentOf(folder)).toSorted()).toEqual(texts);
   });
 
+  test('a copy of a file with the longest name keeps the end of that name', async () => {
+    const [folder, name] = [temporaryFolder(), `${'é'.repeat(125)}a.csv`];
+    writeFileSync(`${folder}/${name}`, 'old');
+    await deliver(remote, deliveryOf(`${folder}/${name}`, 'new', { whenExists: 'numerate' }));
+    expect(contentOf(folder)).toEqual({ [name]: 'old', [`Copy of ${name.slice(4)}`]: 'new' });
+  });
+
   test('a stale plan counts only while its result can be seen', async () => {
     const folder = temporaryFolder();
     const delivery = deliveryOf(`${folder}/a`, 'new', { whenExists: 'numerate' });
@@ -166,5 +173,39 @@ describe.skipIf(!requirePeers('sshd')).each([
         expect(skipped).toBe(!Object.values<string>(after).includes('new'));
       }
     });
+  });
+});
+
+describe.skipIf(!requirePeers('sshd'))('delivery to a server that', () => {
+  async function refusing(requests: string): Promise<Remote> {
+    const sshd = await startSshd({ Subsystem: `sftp internal-sftp -P ${requests}` });
+    const remote = await openRemote({ ...sshd, url: `sftp://${sshd.user}@127.0.0.1:${sshd.port}`, localFolders: [] });
+    onTestFinished(async () => {
+      remote.close();
+      await sshd.stop();
+    });
+    return remote;
+  }
+
+  test('refuses renames leaves the file that is there', async () => {
+    const [remote, folder] = [await refusing('rename,posix-rename'), temporaryFolder()];
+    writeFileSync(`${folder}/a`, 'old');
+    await expect(deliver(remote, deliveryOf(`${folder}/a`, 'new'))).rejects.toMatchObject({ code: 'denied' });
+    expect(contentOf(folder)).toEqual({ a: 'old' });
+  });
+
+  test.each(['refuses', 'finds nothing at'])('%s every look leaves one result after any crash', async (kind) => {
+    const denying = await refusing('stat,lstat');
+    const blind = Object.assign(Object.create(denying) as Remote, { stat: async () => undefined });
+    const remote = kind === 'refuses' ? denying : blind;
+    for (let point = 0, crashed = true; crashed; point++) {
+      const folder = temporaryFolder();
+      const delivery = deliveryOf(`${folder}/a`, 'new');
+      crashed = await crashAt(point, remote, delivery);
+      const taken = contentOf(folder).a;
+      rmSync(`${folder}/a`, { force: true });
+      await deliver(remote, delivery);
+      expect({ taken, ...contentOf(folder) }, `point ${point}`).toEqual(taken ? { taken: 'new' } : { a: 'new' });
+    }
   });
 });

@@ -12,6 +12,8 @@ export interface RenamePlan {
   readonly url: string;
   readonly bytes: number;
   readonly sha256: string;
+  /** The server does not show the temporary file, so a look cannot tell whether it has been renamed. */
+  readonly isUnseen?: boolean;
 }
 
 /** What the caller keeps through a crash. */
@@ -61,7 +63,8 @@ class Attempt {
 
   async run(): Promise<Delivered> {
     const resumed = await this.planToResume();
-    if (resumed && (await this.wasRenamed())) return deliveredBy(resumed);
+    if (resumed && (await (resumed.isUnseen ? this.renameAgain(resumed) : this.wasRenamed())))
+      return deliveredBy(resumed);
     try {
       if (await this.isToBeSkipped()) return await this.skip();
       return await this.publish(resumed ?? (await this.write()));
@@ -84,6 +87,17 @@ class Attempt {
     const linked = (left.links ?? 1) > 1;
     if (linked) await this.remote.remove(this.temporary);
     return linked;
+  }
+
+  /** False if the name has been taken meanwhile. */
+  private async renameAgain({ path }: RenamePlan): Promise<boolean> {
+    try {
+      await this.remote.rename(this.temporary, path, { replace: this.delivery.whenExists === 'overwrite' });
+      return true;
+    } catch (error) {
+      if (!hasCode(error, 'notFound', 'alreadyExists')) throw error;
+      return error.code === 'notFound';
+    }
   }
 
   private async isToBeSkipped(): Promise<boolean> {
@@ -113,9 +127,9 @@ class Attempt {
     return { temporary: remote.urlOf(temporary), bytes, sha256: hash.digest('hex') };
   }
 
-  private async publish(written: Written): Promise<Delivered> {
+  private async publish(unchecked: Written): Promise<Delivered> {
     const { path, whenExists, checkpoint } = this.delivery;
-    await this.checkSize(written.bytes);
+    const written = await this.checkSize(unchecked);
     if (whenExists === 'numerate') return this.publishNumerated(written);
     const plan = { ...written, path, url: this.remote.urlOf(path) };
     await checkpoint.save(plan);
@@ -146,10 +160,11 @@ class Attempt {
     throw new RemoteError('alreadyExists', message, { permanent: true });
   }
 
-  private async checkSize(bytes: number): Promise<void> {
-    const size = (await this.sizeOf(this.temporary)) ?? bytes;
-    if (size === bytes) return;
-    throw new RemoteError('conflict', `${this.remote.urlOf(this.temporary)} has ${size} bytes, not ${bytes}`);
+  private async checkSize(written: Written): Promise<Written> {
+    const size = await this.sizeOf(this.temporary);
+    if (size === undefined) return { ...written, isUnseen: true };
+    if (size === written.bytes) return written;
+    throw new RemoteError('conflict', `${written.temporary} has ${size} bytes, not ${written.bytes}`);
   }
 
   private async sizeOf(path: string): Promise<number | undefined> {

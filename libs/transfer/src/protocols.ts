@@ -20,7 +20,10 @@ export async function openRemote(settings: RemoteSettings, signal?: AbortSignal)
 /** Puts a path below the folder that a URL names. If it names none, the path is the server's own. */
 export function pathBelow(url: string, path: string): string {
   if (path.split('/').includes('..')) throw invalidField('path', 'cannot hold ".."');
-  return posix.join(decodeURIComponent(readUrl(url).url.pathname), path);
+  const { protocol, pathname } = readUrl(url).url;
+  const folder = decodeURIComponent(pathname);
+  // As in curl, "/~" is the folder where the session starts.
+  return posix.join(protocol === 'sftp:' ? folder.replace(/^\/~(?=\/|$)/, '.') : folder, path);
 }
 
 /** No message repeats the text, which may hold a password. */

@@ -58,20 +58,20 @@ export class SftpRemote implements Remote {
   }
 
   async rename(from: string, to: string, { replace }: { replace: boolean }): Promise<void> {
-    const verb = 'rename a file to';
     if (replace && this.offers('posix-rename@openssh.com')) {
-      return this.ask(verb, to, (done) => this.channel.ext_openssh_rename(from, to, done));
+      return this.ask('rename a file to', to, (done) => this.channel.ext_openssh_rename(from, to, done));
     }
-    const rename = (): Promise<void> => this.ask(verb, to, (done) => this.channel.rename(from, to, done));
     try {
-      await rename();
+      await this.renameToFreeName(from, to);
     } catch (error) {
       // Version 3 has no status for a name that is taken.
-      if (hasCode(error, 'unavailable', 'cancelled', 'notFound') || !(await this.stat(to))) throw error;
+      const taken = hasCode(error, 'unavailable', 'cancelled', 'notFound') ? undefined : await this.stat(to);
+      if (!taken) throw error;
       if (!replace) throw new RemoteError('alreadyExists', `${this.urlOf(to)} exists already`);
-      if (!(await this.stat(from))) throw error;
-      await this.remove(to);
-      await rename();
+      if (taken.isFolder || !(await this.stat(from))) throw error;
+      await this.replaceInSteps(from, to).catch((second: unknown) => {
+        throw hasCode(second, 'unavailable', 'cancelled') ? second : error;
+      });
     }
   }
 
@@ -85,6 +85,24 @@ export class SftpRemote implements Remote {
 
   close(): void {
     this.link.close();
+  }
+
+  private renameToFreeName(from: string, to: string): Promise<void> {
+    return this.ask('rename a file to', to, (done) => this.channel.rename(from, to, done));
+  }
+
+  /** The rename may have been refused for another reason, so the old file goes only once the new one is in place. */
+  private async replaceInSteps(from: string, to: string): Promise<void> {
+    const aside = `${from}.old.part`;
+    await this.remove(aside).catch(() => undefined);
+    await this.renameToFreeName(to, aside);
+    try {
+      await this.renameToFreeName(from, to);
+    } catch (error) {
+      await this.renameToFreeName(aside, to).catch(() => undefined);
+      throw error;
+    }
+    await this.remove(aside).catch(() => undefined);
   }
 
   private async send(path: string, handle: Buffer, content: AsyncIterable<Uint8Array>): Promise<void> {
