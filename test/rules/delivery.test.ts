@@ -182,6 +182,14 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('rules that move files', () 
     expect(contentOf(`${stage.root}/tree`)).toEqual({ skip: 'old', fail: 'old', overwrite: 'new' });
   });
 
+  test('a folder that is in the way of an output is named', async () => {
+    await stage.setRules({ name: 'Blocked', steps: [decrypt] });
+    await stage.sftp('mkdir blocked', put('blocked.pgp', await stage.gpg.encrypt(Buffer.from('text'))));
+    const { id, error } = await stage.reaches('Blocked', 'FAILED');
+    expect(error).toBe('Cannot write /Usr/acme/blocked: a folder has that name');
+    await stage.client.run.deleteRun({ id });
+  });
+
   test('an upload under a temporary name fires once, under its final name', async () => {
     await stage.setRules(
       { name: 'Part', steps: [upload('/part/')] },

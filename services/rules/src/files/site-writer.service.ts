@@ -44,7 +44,10 @@ export class SiteWriter {
       try {
         return runFileOf(await publish(files, path, stableId(attempt.id, refusals, path), write));
       } catch (error) {
-        if (!hasCode(error, 'alreadyExists')) throw error;
+        if (!hasCode(error, 'alreadyExists', 'isAFolder')) throw error;
+        if (error.code === 'isAFolder' && write.whenExists === 'overwrite') {
+          throw new QuaysideError('isAFolder', `Cannot write ${path}: a folder has that name`, { cause: error });
+        }
       }
     }
     if (write.whenExists === 'skip') return undefined;
