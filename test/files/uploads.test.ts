@@ -28,13 +28,13 @@ async function versionOf(user: User, file?: { versionId: string; sha256: string 
 }
 
 describe('an upload', () => {
-  it('is seen only by its owner until it is committed, and the old file is served meanwhile', async () => {
+  it('is seen only by its owner until it is committed, and others are served the old file meanwhile', async () => {
     const owner = await tree.addUser();
     const other = await tree.addUser({ home: owner.home });
     owner.plant('a');
     const uploads = [await begin(owner, 'a', 'newer'), await begin(owner, 'b', 'half')];
     expect([await owner.ls(), await other.ls(), readdirSync(owner.onDisk('.'))]).toEqual([['a', 'b'], ['a'], ['a']]);
-    expect([(await owner.fs.stat('a')).size, (await other.fs.stat('a')).size, await owner.get('a')]).toEqual([
+    expect([(await owner.fs.stat('a')).size, (await other.fs.stat('a')).size, await other.get('a')]).toEqual([
       5,
       3,
       'old',
@@ -127,6 +127,17 @@ describe('an upload', () => {
     await expect(user.fs.stat('b')).rejects.toMatchObject({ code: 'notFound' });
   });
 
+  it('cannot be given a size, by a gap, that the storage could not hold', async () => {
+    const user = await tree.addUser();
+    const size = 2 * (await user.fs.space()).totalBytes;
+    const [grown, scattered] = [await begin(user, 'a', 'x'), await begin(user, 'b', 'x')];
+    const refusal = { code: 'noSpace', message: expect.stringContaining('no room') };
+    await expect(grown.truncate(size)).rejects.toMatchObject(refusal);
+    await expect(scattered.write([Buffer.from('x')], size)).rejects.toMatchObject(refusal);
+    for (const upload of [grown, scattered]) await expect(upload.commit()).rejects.toMatchObject(refusal);
+    expect(user.staged()).toEqual([]);
+  });
+
   it('is refused for a missing folder, a folder, or a name with a line break', async () => {
     const user = await tree.addUser();
     await user.fs.makeFolder('folder');
@@ -162,6 +173,16 @@ describe('an interrupted upload', () => {
     await resumed.commit();
     await zombie.interrupt();
     expect([user.content('a'), (await user.connect().stat('a')).size]).toEqual(['abcdefg', 7]);
+  });
+
+  it('keeps its owner, who is told its size, from downloading the file that it was to replace', async () => {
+    const user = await tree.addUser();
+    user.plant('a', 'the old file');
+    await (await begin(user, 'a', 'new')).interrupt();
+    expect(await user.fs.stat('a')).toMatchObject({ size: 3 });
+    await expect(user.get('a')).rejects.toThrow('not been finished');
+    await user.put('a', ' one', { keep: true });
+    expect(await user.get('a')).toBe('new one');
   });
 
   it('cannot be resumed once it is gone', async () => {
@@ -216,6 +237,47 @@ describe('an upload under a temporary name', () => {
       traceId: events[1]?.traceId,
       file: { path: `${user.home}/a.csv`, sha256: sha256('abcdef') },
     });
+  });
+
+  it('is published before other content takes its name, but not if that contains it', async () => {
+    const user = await tree.addUser();
+    for (const content of ['fir', 'first', 'first', 'second', 'sec']) await user.put('a.part', content);
+    await user.fs.rename('a.part', 'a', { replace: false });
+    const uploaded = (await user.events(8)).filter(({ type }) => type === 'file.uploaded');
+    expect(await Promise.all(uploaded.map(({ file }) => versionOf(user, file)))).toEqual(['first', 'second', 'sec']);
+  });
+
+  it('takes its name: a rename onto it is refused, or publishes it first', async () => {
+    const user = await tree.addUser();
+    user.plant('other', 'other');
+    await user.put('a.part', 'held');
+    await expect(user.fs.rename('other', 'a.part', { replace: false })).rejects.toMatchObject({
+      code: 'alreadyExists',
+    });
+    await user.fs.rename('other', 'a.part', { replace: true });
+    expect((await user.events(3)).map(({ type }) => type)).toEqual(['file.held', 'file.uploaded', 'file.renamed']);
+    expect(await user.get('a.part')).toBe('other');
+  });
+
+  it('keeps the folders above it from being renamed, even by an administrator', async () => {
+    const user = await tree.addUser();
+    user.plant('top/sub/x');
+    await user.put('top/sub/a.part', 'held');
+    const request = { site: 'default', path: `${user.home}/top`, newPath: `${user.home}/new` };
+    await expect(user.fs.rename('top', 'new', { replace: false })).rejects.toThrow('temporary name');
+    await expect(tree.folders.renameFolder(request)).rejects.toThrow('temporary name');
+    await user.fs.rename('top/sub/a.part', 'top/sub/a', { replace: false });
+    await tree.folders.renameFolder(request);
+    expect(user.content('new/sub/a')).toBe('held');
+  });
+
+  it('does not lend its owner the right to read a published file of that name', async () => {
+    const user = await tree.addUser({ rights: [Right.UPLOAD, Right.APPEND, Right.DELETE] });
+    user.plant('a.part', 'secret');
+    const upload = await begin(user, 'a.part', '+', { append: true });
+    await user.put('a.part', 'mine');
+    await expect(upload.read(Buffer.alloc(6), 0)).rejects.toMatchObject({ code: 'denied' });
+    await upload.discard();
   });
 
   it('stays if its rename is refused', async () => {

@@ -48,13 +48,17 @@ export class FileSystem {
 
   openDownload(path: string): Promise<Download> {
     return this.attempt(path, 'file.downloadFailed', async (scope, located) => {
-      const staged = scope.isTemporary(located) ? await scope.staging.find(located) : undefined;
+      const staged = located === scope.view.root ? undefined : await scope.staging.find(located);
       const held = staged?.state === 'held' ? staged.key : undefined;
       if (!held) scope.require('Downloading', parentOf(located), Right.DOWNLOAD);
-      const file = await scope.storage.open(held ?? located, 'read').catch(async (error: unknown) => {
-        if (!hasCode(error, 'notFound') || !(await scope.staging.find(located))) throw error;
-        throw new QuaysideError('conflict', 'The upload of that file has not been finished');
-      });
+      // Its owner is told the partial size, and some clients would cut the published file to that without a word.
+      if (staged && !held) {
+        throw new QuaysideError(
+          'conflict',
+          'The upload of that file has not been finished; resume it or send it again',
+        );
+      }
+      const file = await scope.storage.open(held ?? located, 'read');
       try {
         const entry = await file.stat();
         if (entry.kind === 'folder') throw new QuaysideError('isAFolder', 'That is a folder');

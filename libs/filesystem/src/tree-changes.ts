@@ -2,6 +2,7 @@ import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Times } from '@quayside/storage';
 import { look } from './browsing.ts';
+import { heldAt, publishHeld } from './held-uploads.ts';
 import { checkNewName, isWithin, parentOf } from './paths.ts';
 import type { Recorder } from './recorder.ts';
 import type { Scope } from './scope.ts';
@@ -55,9 +56,11 @@ export class TreeChanges {
     try {
       if (staged?.state === 'held') {
         scope.require('Uploading', parentOf(to), Right.UPLOAD);
+        if (to !== from) await this.clearHeld(to, replace);
         await this.recorder.commit(to, { case: 'release', value: { heldKey: staged.key, replace } });
       } else {
         await this.checkRename(from, to, staged !== undefined);
+        await this.clearHeld(to, replace);
         await this.recorder.commit(from, { case: 'rename', value: { newPath: to, replace } });
       }
     } catch (error) {
@@ -97,6 +100,13 @@ export class TreeChanges {
     if (entry.kind === 'file') return isMove ? scope.require('Moving a file', parentOf(to), Right.UPLOAD) : undefined;
     if (isMove) scope.require('Moving a folder', parentOf(to), Right.CREATE_FOLDER);
     await this.refuseStagedIn(from, 'conflict');
+  }
+
+  private async clearHeld(path: string, replace: boolean): Promise<void> {
+    const held = await heldAt(this.scope, path);
+    if (held === undefined) return;
+    if (!replace) throw new QuaysideError('alreadyExists', 'That name is taken');
+    await publishHeld(this.scope, this.recorder, path, held);
   }
 
   private refuseHome(path: string): void {

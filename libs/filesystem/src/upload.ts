@@ -4,6 +4,7 @@ import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Times } from '@quayside/storage';
 import type { Download } from './download.ts';
+import { makeWayFor } from './held-uploads.ts';
 import type { LiveView } from './live-view.ts';
 import { parentOf } from './paths.ts';
 import type { Attributes, RecentUploads } from './recent-uploads.ts';
@@ -58,6 +59,7 @@ export class Upload {
   /** Reads back, for a client that opened the file for both. Bytes that it did not send need the right to download. */
   async read(target: Buffer, position: number): Promise<number> {
     if (this.plan.base.kind === 'published') {
+      (await this.view.current()).require('Downloading', parentOf(this.plan.path), Right.DOWNLOAD);
       const length = await (await (this.original ??= this.openOriginal())).read(target, position);
       if (!this.file) return length;
     }
@@ -182,6 +184,7 @@ export class Upload {
     const { path, base, options } = this.plan;
     if (base.kind === 'forbidden' && !this.changed) scope.require('Resuming an upload', parentOf(path), Right.APPEND);
     if (!this.file) return undefined;
+    await makeWayFor(this.file, this.plan, scope, this.recorder);
     const sha256 = await this.file.seal(this.times);
     const isPublished = base.kind === 'published';
     return {

@@ -1,8 +1,12 @@
 import { createHash, type Hash } from 'node:crypto';
+import { QuaysideError } from '@quayside/errors';
 import type { Storage, StoredFile, Times } from '@quayside/storage';
 import { chunksOf, lengthOf } from '../chunks.ts';
 import { Extents } from '../extents.ts';
 import { stateOf, withState, type StagedState } from './layout.ts';
+
+/** Blocks that merely come out of order leave no more. */
+const SMALL_GAP_BYTES = 64 * 1024 * 1024;
 
 /** A staged file that is open for writing. It hashes what comes in order, and keeps its state true to its content. */
 export class StagedFile {
@@ -25,7 +29,7 @@ export class StagedFile {
 
   async write(chunks: readonly Buffer[], position: number): Promise<void> {
     const end = position + lengthOf(chunks);
-    if (position > this.size) await this.expectGaps();
+    if (position > this.size) await this.expectGapUpTo(position);
     if (position < this.hashed) this.forgetHash();
     const writing = this.file.write(chunks, position);
     if (position === this.hashed) {
@@ -38,7 +42,7 @@ export class StagedFile {
   }
 
   async truncate(size: number): Promise<void> {
-    if (size > this.size) await this.expectGaps();
+    if (size > this.size) await this.expectGapUpTo(size);
     if (size < this.hashed) this.forgetHash();
     await this.file.truncate(size);
     this.whole.cutAt(size);
@@ -80,7 +84,12 @@ export class StagedFile {
     this.key = key;
   }
 
-  private async expectGaps(): Promise<void> {
+  /** A gap costs its sender nothing, yet it is hashed, copied and delivered like any other bytes. */
+  private async expectGapUpTo(position: number): Promise<void> {
+    const gap = position - this.whole.end;
+    if (gap > SMALL_GAP_BYTES && gap > (await this.storage.space()).freeBytes) {
+      throw new QuaysideError('noSpace', `The storage has no room for a file of ${position} bytes`);
+    }
     if (stateOf(this.key) === 'writing') await this.become('scattered');
   }
 

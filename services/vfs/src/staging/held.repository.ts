@@ -1,6 +1,7 @@
 import { fromBinary, toBinary } from '@bufbuild/protobuf';
 import { EventSchema, type Event } from '@quayside/contracts/events/v1/event';
 import type { Transaction } from '@quayside/database';
+import { isWithin } from '@quayside/filesystem';
 
 /** A complete upload that waits under a temporary name for its rename. */
 export interface Held {
@@ -22,6 +23,10 @@ export async function findHeld(db: Transaction, site: string, key: string): Prom
 
 export function heldLongerThan(db: Transaction, site: string, milliseconds: number): Promise<Held[]> {
   return select(db, `site = $1 AND held_at <= now() - $2 * interval '1 ms'`, [site, milliseconds]);
+}
+
+export async function isAnyHeldWithin(db: Transaction, site: string, folder: string): Promise<boolean> {
+  return (await select(db, 'site = $1', [site])).some(({ event }) => isWithin(event.file?.path ?? '', folder));
 }
 
 export async function removeHeld(tx: Transaction, site: string, keys: string[]): Promise<void> {

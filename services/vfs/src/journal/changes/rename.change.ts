@@ -2,6 +2,7 @@ import type { Rename } from '@quayside/contracts/vfs/v1/journal';
 import { QuaysideError } from '@quayside/errors';
 import { isWithin, parentOf, sitePath } from '@quayside/filesystem';
 import { foldersWithin } from '../../folders/folders.repository.ts';
+import { isAnyHeldWithin } from '../../staging/held.repository.ts';
 import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
 import { existing, placeAt, type Change, type Context } from '../change.ts';
 
@@ -34,6 +35,10 @@ export function rename(path: string, { newPath, replace }: Rename): Change {
 /** Entries belong to paths. A user who moved a folder from under them would change what others may do with it. */
 async function checkFolderMove({ request, db }: Context, destination: string): Promise<void> {
   if (isWithin(destination, request.path)) throw new QuaysideError('invalid', 'A folder cannot be moved into itself');
+  // It would be published under the old path, where the folder's entries no longer guard it.
+  if (await isAnyHeldWithin(db, request.site, request.path)) {
+    throw new QuaysideError('conflict', 'An upload in the folder still has a temporary name; try again later');
+  }
   if (request.actor?.administrator) return;
   for (const path of [request.path, destination]) {
     const rows = await foldersWithin(db, request.site, path);
