@@ -63,7 +63,10 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('the quayside command', () =>
   it('manages keys, and enables, disables and removes a user', async () => {
     const [first, second] = [makeSshKey(), makeSshKey()];
     await cli('users', 'add', 'keyed', '--ssh-key', `${first.keyFile}.pub`);
-    const keys = await json('users', 'keys', 'add', 'keyed', `${second.keyFile}.pub`);
+    const { stdout: rfc4716 } = await run('ssh-keygen', ['-ef', `${second.keyFile}.pub`]);
+    const fromWindows = join(folder, 'windows.pub');
+    writeFileSync(fromWindows, rfc4716.replace(/Comment: .*/, 'Comment: "Zoë"').replaceAll('\n', '\r\n'), 'latin1');
+    const keys = await json('users', 'keys', 'add', 'keyed', fromWindows);
     expect((await run('ssh-keygen', ['-lf', first.keyFile])).stdout).toContain(keys[0].fingerprint);
     await cli('users', 'keys', 'remove', 'keyed', keys[0].fingerprint);
     expect([await signsIn('keyed', first), await signsIn('keyed', second)]).toEqual([false, true]);

@@ -391,6 +391,7 @@ describe.runIf(requirePeers('gpg'))('OpenPGP', () => {
       ['UTF-16', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')],
       ['mail in a Windows code page', (text) => Buffer.from(`Åsa skrev:\n${text}\nHälsningar`, 'latin1')],
       ['quoting', (text) => Buffer.from(text.replace('\n', '\nComment: x-1\n').replace(/^/gm, '> '))],
+      ['no-break spaces', (text) => Buffer.from(text.replaceAll(' ', '\u00a0'))],
       ['lines joined', (text) => Buffer.from(text.replaceAll('\n', ' '))],
       ['its public half before it', (text) => Buffer.concat([gpg.run('-a --export ours@'), Buffer.from(text)])],
     ])('are the same with %s', async (_, save) => {

@@ -38,26 +38,20 @@ const inUser = (text: string, environment = {}) =>
   mistakesOf(() => readYaml(UserSchema, text, { file: 'u.yaml', surroundings: { folder, environment } }));
 
 describe('text', () => {
-  const LOOKALIKES = [
-    '007',
-    '1e3',
-    '0x1F',
-    '1.10',
-    '+1',
-    '1_000',
-    'no',
-    'True',
-    'null',
-    '~',
-    '2026-01-31',
-    '12:30',
-    '.inf',
-  ];
+  const LOOKALIKES = ['007', '1e3', '0x1F', '1.10', '+1', '1_000', 'no', 'True', '2026-01-31', '12:30', '.inf'];
   it.each([...LOOKALIKES, '12345678901234567890123'])('keeps the login and password %s as typed', (text) => {
     expect(readYaml(UserSchema, `login: ${text}\npassword: ${text}`).message).toMatchObject({
       login: text,
       password: text,
     });
+  });
+
+  it.each(['null', 'NULL', '~'])('takes %s as a password only in quotes', (text) => {
+    expect(inUser(`login: a\npassword: ${text}`)).toEqual([
+      expect.stringContaining('2: password: YAML reads this as no'),
+    ]);
+    const { message } = readYaml(UserSchema, `login: ${text}\npassword: '${text}'`);
+    expect(message).toMatchObject({ login: text, password: text });
   });
 
   it('keeps the digits of a JSON number, and takes JSON null as left out', () => {
@@ -99,6 +93,12 @@ describe('values', () => {
     });
     const { permissions } = readYaml(FolderSchema, 'permissions: [{user: a, allow: [showInParent]}]').message;
     expect(permissions[0]?.allow).toEqual([Right.SHOW_IN_PARENT]);
+  });
+
+  it('takes 20.0 as a whole number, but not 20.5 or 1.000', () => {
+    const read = (retries) => readYaml(RuleSchema, `{"steps": [{"upload": {"retries": ${retries}}}]}`).message;
+    expect(read('20.0').steps[0]?.statement.value).toMatchObject({ retries: 20 });
+    for (const text of ['20.5', '1.000']) expect(() => read(text)).toThrow('expected a whole number');
   });
 
   it('tells empty lists from those left out, and gives lines', () => {
@@ -165,6 +165,9 @@ describe('mistakes', () => {
     ['login: a\n__proto__: {login: b}', 'u.yaml:2: __proto__: unknown field'],
     ['groups: &a [*a]', 'u.yaml:1: this is nested too deeply, or an alias is inside its own anchor'],
     ['login: a\nsettings:\n\u00a0\u00a0enabled: true', 'u.yaml:3: a no-break or wide space'],
+    ['login:\u00a0a\nemail: b', 'u.yaml:1: a no-break or wide space follows the colon'],
+    ['```yaml\nlogin: a\n```', 'u.yaml:1: this is a Markdown code fence'],
+    ['// ours\n{\n  "login": "a"\n}', 'u.yaml:1: a comment starts with "#"'],
   ])('refuses %j', (yaml, expected) => {
     expect(inUser(yaml)).toEqual([expect.stringContaining(expected)]);
   });
@@ -232,6 +235,15 @@ describe('secrets from files and the environment', () => {
     const path = save('sub/user.yaml', 'password: {file: password.txt}\nsshKeys: [{env: KEY}]');
     const { message } = readDocumentFile(UserSchema, path, { environment: { KEY: 'ssh-ed25519 AAAA' } });
     expect(message).toMatchObject({ password: ' 007 ', sshKeys: ['ssh-ed25519 AAAA'] });
+  });
+
+  it('lets a legacy code page pass in the comment of a public key, but not in a password', () => {
+    save('latin.txt', Buffer.from('ssh-ed25519 AAAA Zoë\r\n', 'latin1'));
+    const { message } = readYaml(UserSchema, 'sshKeys: [{file: latin.txt}]', {
+      surroundings: { folder, environment: {} },
+    });
+    expect(message.sshKeys).toEqual(['ssh-ed25519 AAAA Zo\uFFFD']);
+    expect(inUser('password: {file: latin.txt}')).toEqual([expect.stringContaining('line 1 is not UTF-8')]);
   });
 
   it('reads bytes as they are', () => {

@@ -110,7 +110,7 @@ export class MessageReader {
   }
 
   private itemsOf(node: Node, path: string): Node[] {
-    const isNothing = node.kind === 'blank' || (node.kind === 'text' && !node.quoted && /^(null|~)$/i.test(node.text));
+    const isNothing = node.kind === 'blank' || looksNull(node);
     if (node.kind === 'list' && node.items.length > 0) return node.items;
     if (node.kind === 'list' || isNothing) this.emptyLists.push(path);
     else
@@ -132,16 +132,24 @@ export class MessageReader {
   private readScalar(field: DescField, type: ValueType, node: Node): unknown {
     const { surroundings } = this.options;
     const isBinary = field.scalar === ScalarType.BYTES;
+    const { secret } = rulesOf(field);
+    const kind = isBinary ? 'bytes' : secret ? 'secretText' : 'publicKey';
     const hasSources = isBinary || isMaterial(field);
     if (node.kind === 'map' && hasSources) {
-      const content = readSource(node.entries, isBinary, isMaterial(field) ? surroundings : undefined);
+      const content = readSource(node.entries, kind, isMaterial(field) ? surroundings : undefined);
       return typeof content === 'string' ? type.read(content) : content;
     }
     if (node.kind !== 'text') {
-      const expected = hasSources ? describeSources(isBinary, surroundings) : type.expected;
+      const expected = hasSources ? describeSources(kind, surroundings) : type.expected;
       const advice =
         field.scalar === ScalarType.STRING && surroundings ? '; text that starts with a symbol needs quotes' : '';
       throw new Unexpected(`expected ${expected}, found ${describeNode(node)}${advice}`);
+    }
+    // Whoever means "no password" must not get one that anybody can guess.
+    if (secret && looksNull(node)) {
+      throw new Unexpected(
+        'YAML reads this as no value; leave the field out or, if it is the secret, put it in quotes',
+      );
     }
     const value = type.read(node.text);
     if (value === undefined) throw new Unexpected(type.advise?.(node.text) ?? `expected ${type.expected}`);
@@ -151,6 +159,10 @@ export class MessageReader {
   private note(line: number, field: string, message: string): void {
     this.mistakes.push({ line, field, message });
   }
+}
+
+function looksNull(node: Node): boolean {
+  return node.kind === 'text' && !node.quoted && /^(null|~)$/i.test(node.text);
 }
 
 /** The message itself, or the inline part of it that has the field. */

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf, systemCode } from '@quayside/errors';
-import { decodeText } from '@quayside/text';
+import { decodeKeyText, decodeText } from '@quayside/text';
 import { Unexpected } from './mistakes.ts';
 import type { Entry } from './tree.ts';
 
@@ -21,7 +21,11 @@ export interface Surroundings {
   readonly environment: NodeJS.ProcessEnv;
 }
 
-export function describeSources(isBinary: boolean, surroundings: Surroundings | undefined): string {
+/** What a field takes from a source. */
+export type Content = 'bytes' | 'secretText' | 'publicKey';
+
+export function describeSources(content: Content, surroundings: Surroundings | undefined): string {
+  const isBinary = content === 'bytes';
   const forms = [...(surroundings ? ['{file: PATH}', '{env: NAME}'] : []), ...(isBinary ? ['{base64: DATA}'] : [])];
   return ['text', ...forms].join(' or ');
 }
@@ -29,16 +33,16 @@ export function describeSources(isBinary: boolean, surroundings: Surroundings | 
 /** The secret or key that a map points at. Its errors never hold the value, nor what may be a mistyped one. */
 export function readSource(
   entries: Entry[],
-  isBinary: boolean,
+  content: Content,
   surroundings: Surroundings | undefined,
 ): string | Uint8Array {
   const [{ key, value } = {}] = entries;
   if (entries.length === 1 && value?.kind === 'text') {
-    if (key === 'base64' && isBinary) return fromBase64(value.text);
+    if (key === 'base64' && content === 'bytes') return fromBase64(value.text);
     if (key === 'env' && surroundings) return fromEnvironment(value.text, surroundings);
-    if (key === 'file' && surroundings) return fromFile(value.text, isBinary, surroundings);
+    if (key === 'file' && surroundings) return fromFile(value.text, content, surroundings);
   }
-  throw new Unexpected(`expected ${describeSources(isBinary, surroundings)}`);
+  throw new Unexpected(`expected ${describeSources(content, surroundings)}`);
 }
 
 /** Also reads pipes and devices, whose size shows only by reading them. */
@@ -76,16 +80,17 @@ function fromEnvironment(name: string, { environment }: Surroundings): string {
   return value;
 }
 
-function fromFile(path: string, isBinary: boolean, { folder }: Surroundings): string | Uint8Array {
+function fromFile(path: string, content: Content, { folder }: Surroundings): string | Uint8Array {
   if (/\p{Cc}|-----BEGIN/u.test(path) || path.length > 1024)
     throw new Unexpected("expected a file's path, not its content");
   const absolute = resolve(folder, path);
   try {
     const bytes = readBounded(absolute, MAX_MATERIAL_BYTES);
+    const decode = content === 'publicKey' ? decodeKeyText : decodeText;
     // Editors and `echo` end a file with a line break, which is no part of a password.
-    const content = isBinary ? bytes : decodeText(bytes).replace(/\n+$/, '');
-    if (content.length === 0) throw new Unexpected('it is empty');
-    return content;
+    const value = content === 'bytes' ? bytes : decode(bytes).replace(/\n+$/, '');
+    if (value.length === 0) throw new Unexpected('it is empty');
+    return value;
   } catch (error) {
     throw new Unexpected(`cannot read ${absolute}: ${messageOf(error)}`);
   }

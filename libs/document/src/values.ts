@@ -46,6 +46,9 @@ const REAL: ValueType = {
   write: Number,
 };
 
+/** Programs that write JSON may give 20 as 20.0. Not 1.000, which in much of the world is a thousand. */
+const WHOLE = /^-?\d+(\.0)?$/;
+
 function integer(signed: boolean, bits: 32 | 64): ValueType {
   // Beyond 2^53, JSON readers lose digits.
   const max = bits === 64 ? Number.MAX_SAFE_INTEGER : 2 ** (signed ? 31 : 32) - 1;
@@ -54,11 +57,11 @@ function integer(signed: boolean, bits: 32 | 64): ValueType {
     expected: 'a whole number',
     jsonSchema: { type: 'integer', minimum: min },
     read(text) {
-      if (!/^-?\d+$/.test(text) || Number(text) < min || Number(text) > max) return undefined;
-      return bits === 64 ? BigInt(text) : Number(text);
+      if (!WHOLE.test(text) || Number(text) < min || Number(text) > max) return undefined;
+      return bits === 64 ? BigInt(Number(text)) : Number(text);
     },
     write: Number,
-    advise: (text) => (/^-?\d+$/.test(text) ? `expected a number from ${min} to ${max}` : 'expected a whole number'),
+    advise: (text) => (WHOLE.test(text) ? `expected a number from ${min} to ${max}` : 'expected a whole number'),
   };
 }
 

@@ -25,6 +25,14 @@ const GENERAL_ADVICE = `this is not valid YAML; check the indentation, or ${QUOT
 const ODD_INDENT = /^ *[\u00a0\u2000-\u200b\u3000]/;
 const ODD_INDENT_ADVICE = 'a no-break or wide space is used to indent; use plain spaces';
 
+/** Causes that show in the line itself, and that the parser's code would hide. */
+const LINE_ADVICE: [RegExp, string][] = [
+  [ODD_INDENT, ODD_INDENT_ADVICE],
+  [/^[ -]*\w+:[\u00a0\u2000-\u200b\u3000]/, 'a no-break or wide space follows the colon; use a plain space'],
+  [/^\s*```/, 'this is a Markdown code fence; remove it, and the one at the end'],
+  [/^\s*\/[/*]/, 'a comment starts with "#", and JSON has none; remove this one'],
+];
+
 /** Reads YAML, or JSON, which is a part of it. */
 export function parseYaml(text: string, file: string): Node {
   const counter = new LineCounter();
@@ -49,7 +57,8 @@ function syntaxMistake(errors: YAMLError[], text: string, lineAt: (offset: numbe
   const line = lineAt(first.pos[0]);
   const tab = errors.find(({ code, pos }) => code === 'TAB_AS_INDENT' && lineAt(pos[0]) <= line + 1);
   const { code, pos } = tab ?? first;
-  const advice = ODD_INDENT.test(text.split('\n')[line - 1] ?? '') ? ODD_INDENT_ADVICE : SYNTAX_ADVICE[code];
+  const source = text.split('\n')[line - 1] ?? '';
+  const advice = LINE_ADVICE.find(([sign]) => sign.test(source))?.[1] ?? SYNTAX_ADVICE[code];
   return { line: lineAt(pos[0]), field: '', message: advice ?? GENERAL_ADVICE };
 }
 

@@ -20,6 +20,15 @@ export function decodeText(bytes: Uint8Array): string {
   return text.replace(/^\uFEFF+/, '').replace(/\r+\n|\r/g, '\n');
 }
 
+/**
+ * For keys in text form. They are ASCII, so the code page of a comment or of the mail around one is no reason to
+ * refuse it. What is not UTF-8 becomes U+FFFD.
+ */
+export function decodeKeyText(bytes: Uint8Array): string {
+  const isLegacy = detectEncoding(bytes) === 'utf-8' && !isUtf8(bytes);
+  return decodeText(isLegacy ? Buffer.from(Buffer.from(bytes).toString()) : bytes);
+}
+
 /** Without a mark, UTF-16 shows by the zero half of its first character, which is ASCII in every format read here. */
 function detectEncoding([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';

@@ -1,4 +1,4 @@
-export { decodeText } from './decode-text.ts';
+export { decodeKeyText, decodeText } from './decode-text.ts';
 export { formatDuration, parseDuration } from './duration.ts';
 export { matchesMask } from './mask.ts';
 export { parseTime } from './time.ts';

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { messageOf, QuaysideError } from '@quayside/errors';
-import { decodeText } from '@quayside/text';
+import { decodeKeyText } from '@quayside/text';
 
 /** The text of a public key file, or of standard input for "-". The server makes sense of it. */
 export function readKeyFile(path: string): string {
   try {
-    return decodeText(readFileSync(path === '-' ? 0 : path));
+    return decodeKeyText(readFileSync(path === '-' ? 0 : path));
   } catch (cause) {
     throw new QuaysideError('invalid', `Cannot read ${path}: ${messageOf(cause)}`, { cause });
   }

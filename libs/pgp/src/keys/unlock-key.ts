@@ -30,7 +30,8 @@ function binaryOf(saved: Uint8Array): Uint8Array {
 }
 
 function blocksOf(saved: Uint8Array): Uint8Array[] {
-  const text = textOf(saved);
+  // A key that was copied from a web page may have no-break spaces.
+  const text = textOf(saved).replaceAll('\u00a0', ' ');
   const blocks = [...text.matchAll(BLOCK)].filter(([, label]) => label?.endsWith('KEY BLOCK'));
   if (blocks.length === 0) throw notAKey(text);
   return blocks.map(([, , base64 = '', end]) => {
