@@ -135,7 +135,7 @@ describe('an upload', () => {
     await expect(grown.truncate(size)).rejects.toMatchObject(refusal);
     await expect(scattered.write([Buffer.from('x')], size)).rejects.toMatchObject(refusal);
     for (const upload of [grown, scattered]) await expect(upload.commit()).rejects.toMatchObject(refusal);
-    expect(user.staged()).toEqual([]);
+    expect(readdirSync(user.onDisk('.'))).toEqual([]);
   });
 
   it('is refused for a missing folder, a folder, or a name with a line break', async () => {
@@ -184,6 +184,19 @@ describe('an interrupted upload', () => {
     await user.put('a', ' one', { keep: true });
     expect(await user.get('a')).toBe('new one');
   });
+
+  it.each(['interrupt', 'commit'] as const)(
+    'outlasts full storage and its %s, or a resume would add to the old file',
+    async (end) => {
+      const user = await tree.addUser();
+      user.plant('a', 'older');
+      const upload = await begin(user, 'a', 'new');
+      await expect(upload.truncate(2 ** 52)).rejects.toMatchObject({ code: 'noSpace' });
+      await upload[end]().catch(() => undefined);
+      await user.put('a', ' one', { keep: true });
+      expect(user.content('a')).toBe('new one');
+    },
+  );
 
   it('cannot be resumed once it is gone', async () => {
     const user = await tree.addUser();

@@ -107,7 +107,7 @@ export class Upload {
       }
       publish = prepared;
     } catch (error) {
-      await this.discard();
+      await this.interrupt();
       throw error;
     }
     try {
@@ -127,7 +127,9 @@ export class Upload {
   /** The client is gone. What it has sent stays staged, for it to resume. */
   async interrupt(reason: FailureReason = 'connectionClosed'): Promise<void> {
     const { file } = this;
-    const isKept = file && stateOf(file.key) !== 'hidden' && !this.failure;
+    // Were it dropped after a passing fault, a resume would add to the older file of that name.
+    const mayGoOn = !this.failure || hasCode(this.failure.error, 'noSpace', 'unavailable');
+    const isKept = file && stateOf(file.key) !== 'hidden' && mayGoOn;
     if (!isKept) return this.discard(reason);
     if (this.ended) return;
     await file.park().catch(() => this.drop());
