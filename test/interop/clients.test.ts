@@ -68,6 +68,11 @@ describe.runIf(requirePeers('sftp', 'scp'))('OpenSSH', () => {
     expect(hashOf(site.stored('openssh', 'grown'))).toBe(site.sha256);
   });
 
+  test('chmod, chown and chgrp pass', async () => {
+    const commands = ['put source owned', 'chmod 600 owned', 'chown 5 owned', 'chgrp 5 owned'];
+    expect(await sftp(login, commands, { cwd })).toMatchObject(succeeded);
+  });
+
   test('a command and a shell are refused at once', async () => {
     const { args, env } = openSshClient(login);
     const refused = (text) => ({ code: 255, stderr: expect.stringContaining(text) });

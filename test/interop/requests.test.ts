@@ -20,7 +20,7 @@ async function namesIn(client: RawClient, path: string) {
   const handle = (await client.request(PacketType.opendir, path)).fields.text();
   const { fields } = await client.request(PacketType.readdir, handle);
   const names = Array.from({ length: fields.uint32() }, () => {
-    const [name] = [fields.text(), fields.text(), ...Array.from({ length: 6 }, () => fields.uint32())];
+    const [name] = [fields.text(), fields.text(), ...Array.from({ length: 8 }, () => fields.uint32())];
     return name;
   });
   expect(await codeOf(client.status(PacketType.readdir, handle))).toBe(1);

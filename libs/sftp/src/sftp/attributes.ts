@@ -29,7 +29,8 @@ export function readChanges(fields: FieldReader): Changes {
 export function attributeFields({ kind, size, modified }: Attributes): Field[] {
   const mode = kind === 'folder' ? constants.S_IFDIR | 0o755 : constants.S_IFREG | 0o644;
   const seconds = Math.min(Math.max(Math.floor(modified.getTime() / 1000), 0), 0xffff_ffff);
-  return [Has.size | Has.mode | Has.times, BigInt(size), mode, seconds, seconds];
+  // OpenSSH's chown and chgrp fail on a file that has no owner and group.
+  return [Has.size | Has.owner | Has.mode | Has.times, BigInt(size), 0, 0, mode, seconds, seconds];
 }
 
 /** A line of `ls -l`, in UTC. Some clients take the type and the size from it. */
