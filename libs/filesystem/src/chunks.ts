@@ -1,4 +1,5 @@
 import type { StoredFile } from '@quayside/storage';
+import { noteSpentBuffers } from './spent-buffers.ts';
 
 const CHUNK_BYTES = 512 * 1024;
 
@@ -9,6 +10,7 @@ export async function* chunksOf(file: Pick<StoredFile, 'read'>, start: number, e
     const length = await file.read(buffer, position);
     if (length === 0) return;
     position += length;
+    noteSpentBuffers(length);
     yield buffer.subarray(0, length);
   }
 }

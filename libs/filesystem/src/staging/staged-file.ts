@@ -1,8 +1,9 @@
-import { createHash, type Hash } from 'node:crypto';
 import { QuaysideError } from '@quayside/errors';
 import type { Storage, StoredFile, Times } from '@quayside/storage';
 import { chunksOf, lengthOf } from '../chunks.ts';
 import { Extents } from '../extents.ts';
+import { Sha256 } from '../hashing/sha256.ts';
+import { noteSpentBuffers } from '../spent-buffers.ts';
 import { stateOf, withState, type StagedState } from './layout.ts';
 
 /** Blocks that merely come out of order leave no more. */
@@ -11,7 +12,7 @@ const SMALL_GAP_BYTES = 64 * 1024 * 1024;
 /** A staged file that is open for writing. It hashes what comes in order, and keeps its state true to its content. */
 export class StagedFile {
   private readonly whole: Extents;
-  private hash: Hash = createHash('sha256');
+  private hash = new Sha256();
   private hashed = 0;
 
   constructor(
@@ -31,12 +32,11 @@ export class StagedFile {
     const end = position + lengthOf(chunks);
     if (position > this.size) await this.expectGapUpTo(position);
     if (position < this.hashed) this.forgetHash();
-    const writing = this.file.write(chunks, position);
-    if (position === this.hashed) {
-      for (const chunk of chunks) this.hash.update(chunk);
-      this.hashed = end;
-    }
-    await writing;
+    const isInOrder = position === this.hashed;
+    const hashing = isInOrder ? this.hash.update(chunks) : undefined;
+    if (isInOrder) this.hashed = end;
+    await this.file.write(chunks, position).finally(() => hashing);
+    noteSpentBuffers(end - position);
     this.whole.add(position, end);
     this.size = Math.max(this.size, end);
   }
@@ -59,22 +59,23 @@ export class StagedFile {
 
   /** Syncs and closes the file, and gives its SHA-256. */
   async seal(times?: Times): Promise<string> {
-    for await (const chunk of chunksOf(this.file, this.hashed, this.size)) this.hash.update(chunk);
+    for await (const chunk of chunksOf(this.file, this.hashed, this.size)) await this.hash.update([chunk]);
     if (times) await this.file.setTimes(times);
     await this.file.sync();
     await this.file.close();
-    return this.hash.digest('hex');
+    return this.hash.digest();
   }
 
   /** Closes the file, and leaves the part that can be resumed. */
   async park(): Promise<void> {
     await this.truncate(this.whole.end);
     await this.file.sync();
-    await this.file.close();
+    await this.close();
     await this.become('parked');
   }
 
   close(): Promise<void> {
+    this.hash.drop();
     return this.file.close();
   }
 
@@ -94,7 +95,8 @@ export class StagedFile {
   }
 
   private forgetHash(): void {
-    this.hash = createHash('sha256');
+    this.hash.drop();
+    this.hash = new Sha256();
     this.hashed = 0;
   }
 }

@@ -5,6 +5,7 @@ import { encode, type Field } from '../wire/encode.ts';
 import { ProtocolError } from '../wire/field-reader.ts';
 import type { ServerIdentity } from './algorithms.ts';
 import { HandshakeNotes } from './handshake-notes.ts';
+import { useLargeReads } from './large-reads.ts';
 import type { ServerLimits } from './limits.ts';
 import { Message } from './messages.ts';
 import { PacketPool, recycle } from './packet-pool.ts';
@@ -28,6 +29,8 @@ const CLOGGED_BYTES = 2 * CONGESTED_BYTES;
 const MAX_HELD_MESSAGES = 4096;
 /** Closing a socket with unread input resets it, and the client might then miss why it was disconnected. */
 const LINGER_MS = 1000;
+/** A connection that has sent this much is worth a large buffer. */
+const BULK_BYTES = 2 * 1024 * 1024;
 const CHANNEL_DATA_HEADER = 9;
 /** Past this, ssh2 refuses the line. */
 const MAX_FIRST_LINE_BYTES = 8192;
@@ -51,7 +54,7 @@ export class Transport {
   /** Messages that wait for the end of a key exchange. */
   #held: Buffer[] = [];
   #bytesUnderKey = 0;
-  #bytesBeforeSignIn = 0;
+  #bytesRead = 0;
   #isSignedIn = false;
   #isClosed = false;
 
@@ -149,7 +152,11 @@ export class Transport {
     if (this.#isClosed) return;
     try {
       this.#bytesUnderKey += chunk.length;
-      if (!this.#isSignedIn && (this.#bytesBeforeSignIn += chunk.length) > this.#limits.signInBytes) {
+      this.#bytesRead += chunk.length;
+      const becameBulk = this.#bytesRead >= BULK_BYTES && this.#bytesRead - chunk.length < BULK_BYTES;
+      // Not from inside a read, whose caller expects the old kind of result.
+      if (becameBulk) setImmediate(useLargeReads, this.#socket);
+      if (!this.#isSignedIn && this.#bytesRead > this.#limits.signInBytes) {
         throw new ProtocolError('the client sent too much before signing in');
       }
       const input = this.clientVersion === undefined ? this.#withWholeFirstLine(chunk) : chunk;
