@@ -8,9 +8,9 @@ let collect: NodeJS.GCFunction | undefined;
 let spent = 0;
 
 /**
- * Node gives each socket read a buffer of its own. V8 does not count those towards a collection of young objects, and
- * instead answers each 64 MB of them with a full collection, which took 45% of an upload's CPU time. Asking for the
- * cheap kind in time prevents that, and keeps memory low.
+ * Each socket read fills new memory outside V8's heap. V8 answers that with a full collection for every few dozen
+ * megabytes, which takes 45% of an upload's CPU time. So this asks for the cheap kind of collection in time, and gives
+ * the heap room enough that the buffers in flight do not set off the other kind.
  */
 export function noteSpentBuffers(bytes: number): void {
   spent += bytes;
@@ -18,6 +18,7 @@ export function noteSpentBuffers(bytes: number): void {
   spent = 0;
   if (!collect) {
     setFlagsFromString('--expose-gc');
+    setFlagsFromString('--heap-growing-percent=200');
     collect = runInNewContext('gc') as NodeJS.GCFunction;
   }
   collect({ type: 'minor' });
