@@ -5,7 +5,7 @@ import { PORTS, SERVICE_PORTS } from '@quayside/service/ports';
 
 const FIRST_OFFSET = 10_000;
 /** The highest port stays below 32768, where Linux begins to give out ports by itself. */
-const OFFSETS = 130;
+const OFFSETS = 70;
 /** Whoever listens on this port, shifted, owns the offset. No port of the product ends in 00. */
 const CLAIM_PORT = 9400;
 
@@ -19,7 +19,9 @@ export async function claimPortOffset(): Promise<PortClaim> {
   const ports = [...Object.values(PORTS), ...Object.values(SERVICE_PORTS).flatMap(({ rpc, ops }) => [rpc, ops])];
   const first = randomInt(OFFSETS);
   for (let step = 0; step < OFFSETS; step++) {
-    const offset = FIRST_OFFSET + ((first + step) % OFFSETS) * 100;
+    const index = (first + step) % OFFSETS;
+    // No two offsets are 1000 apart, as HTTPS and the admin API are.
+    const offset = FIRST_OFFSET + Math.floor(index / 10) * 2000 + (index % 10) * 100;
     const claim = await tryToListen(CLAIM_PORT + offset);
     if (!claim) continue;
     const free = await Promise.all(ports.map((port) => isPortFree('127.0.0.1', port + offset)));

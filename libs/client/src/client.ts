@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
-import { checkServerIdentity } from 'node:tls';
+import { checkServerIdentity, createSecureContext } from 'node:tls';
 import { create, type DescService, type Message } from '@bufbuild/protobuf';
 import { credentials } from '@grpc/grpc-js';
 import { isPublic, timeoutMsOf } from '@quayside/contracts';
 import { QuaysideError } from '@quayside/errors';
 import { invoke, openChannel, type CallOptions, type Channel } from '@quayside/rpc';
+import { decide, type TlsSettings } from '@quayside/tls-policy';
 import { SERVICES, type Services } from './gen/services.ts';
 
 const DEFAULT_PORT = '9444';
@@ -16,6 +17,8 @@ export type ClientOptions = {
   readonly server: string;
   /** The authority of the server's certificate, in PEM. Default: those that Node trusts. */
   readonly ca?: string | Buffer;
+  /** The TLS versions and ciphers that the client offers, written as in the server's policy. */
+  readonly tls?: TlsSettings;
 } & ({ readonly token: string } | { readonly login: string; readonly password: string });
 
 export interface QuaysideClient extends Services, Disposable {
@@ -51,17 +54,20 @@ function authorizationOf(options: ClientOptions): string {
   return `Bearer ${token}`;
 }
 
-function channelTo({ server, ca }: ClientOptions): Channel {
+function channelTo({ server, ca, tls }: ClientOptions): Channel {
   const url = URL.parse(`grpc://${server.replace(/^(https|grpcs?):\/\//, '').replace(/\/$/, '')}`);
   if (!url?.hostname || url.pathname !== '' || url.username !== '') {
     throw new QuaysideError('invalid', 'A server is given as host or host:port');
   }
   const address = `${url.hostname}:${url.port || DEFAULT_PORT}`;
   const host = url.hostname.replace(/^\[|\]$/g, '');
+  const { options, problems } = decide([{ name: 'tls', settings: tls }]);
+  // A client has no other level to fall back on, and its caller can be told at once.
+  if (problems[0]) throw new QuaysideError('invalid', problems[0].replace(' is ignored', ''));
   // RFC 6066, section 3, forbids an IP address as the server name, so one is checked apart from the name that is sent.
-  const tls = credentials.createSsl(ca === undefined ? null : Buffer.from(ca), null, null, {
+  const secured = credentials.createFromSecureContext(createSecureContext({ ...options, ca }), {
     checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
   });
   const names = isIP(host) ? { 'grpc.ssl_target_name_override': 'quayside.invalid' } : {};
-  return openChannel(address, address, tls, { ...names, 'grpc.enable_http_proxy': 0 });
+  return openChannel(address, address, secured, { ...names, 'grpc.enable_http_proxy': 0 });
 }

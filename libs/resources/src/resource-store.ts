@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { create, fromBinary, toBinary, type DescMessage, type MessageShape } from '@bufbuild/protobuf';
+import { create, fromBinary, toBinary, type DescField, type DescMessage, type MessageShape } from '@bufbuild/protobuf';
 import { reflect } from '@bufbuild/protobuf/reflect';
 import { timestampFromDate, type FieldMask } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
@@ -8,10 +8,10 @@ import {
   changedFields,
   findViolations,
   joinPath,
-  keyFieldOf,
   maskOf,
   pageOf,
   readPageRequest,
+  rulesOf,
   withoutFields,
   type PageRequest,
 } from '@quayside/contracts';
@@ -57,6 +57,8 @@ export class ResourceStores {
 export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> {
   /** "user", "pgpKey": the noun of its events, and its field in requests. */
   private readonly noun: string;
+  /** A kind without one has a single resource, whose name is empty. */
+  private readonly keyField?: DescField;
 
   constructor(
     private readonly kind: ResourceKind<Schema, Row>,
@@ -66,6 +68,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     private readonly clock: Clock,
   ) {
     this.noun = kind.schema.name.replace(/^./, (initial) => initial.toLowerCase());
+    this.keyField = kind.schema.fields.find((field) => rulesOf(field).key);
   }
 
   list(request: Scope & PageRequest): Promise<{ items: MessageShape<Schema>[]; nextPageToken: string }> {
@@ -111,7 +114,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     const name = this.nameOf(patch);
     const asked = updateMask?.paths.length ? updateMask.paths : maskOf(schema, patch);
     // The key only finds the resource: "ACME" updates "acme" and does not respell it.
-    const mask = asked.filter((path) => path !== keyFieldOf(schema).name);
+    const mask = asked.filter((path) => path !== this.keyField?.name);
     const names = (field: string): boolean =>
       mask.some((path) => [field, schema.field[field]?.name].includes(path.split('.')[0]));
 
@@ -226,7 +229,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
   }
 
   private nameOf(resource: MessageShape<Schema>): string {
-    return reflect(this.kind.schema, resource).get(keyFieldOf(this.kind.schema)) as string;
+    return this.keyField ? (reflect(this.kind.schema, resource).get(this.keyField) as string) : '';
   }
 
   private keyOf(name: string): string {
@@ -234,6 +237,6 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
   }
 
   private describe(site: string, name: string): string {
-    return `${this.noun} "${name}"${site === '' ? '' : ` in the site "${site}"`}`;
+    return `${this.noun}${this.keyField ? ` "${name}"` : ''}${site === '' ? '' : ` in the site "${site}"`}`;
   }
 }

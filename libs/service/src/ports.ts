@@ -1,7 +1,20 @@
 import type { ServiceName } from '@quayside/contracts';
 
-/** Every port before the offset. No two end in the same two digits, so offsets that are multiples of 100 never clash. */
-export const PORTS = { sftp: 2222, admin: 9443, grpc: 9444, postgres: 9450, nats: 9451 } as const;
+/**
+ * Every port before the offset. Only HTTPS and the admin API end in the same two digits, so offsets that are multiples
+ * of 100 clash only if they are 1000 apart.
+ */
+export const PORTS = {
+  sftp: 2222,
+  ftp: 2121,
+  ftpsImplicit: 2990,
+  http: 8080,
+  https: 8443,
+  admin: 9443,
+  grpc: 9444,
+  postgres: 9450,
+  nats: 9451,
+} as const;
 
 /** `rpc` takes calls from other services; `ops` serves /healthz, /readyz and /metrics. */
 export const SERVICE_PORTS: Record<ServiceName, { readonly rpc: number; readonly ops: number }> = {

@@ -14,21 +14,29 @@ import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
 import { RestRouter } from './rest/rest.router.ts';
 import { RestServer } from './rest/rest.server.ts';
+import { ServerSettingsRow } from './server/server-settings.entity.ts';
+import { ServerSettingsStore } from './server/server-settings.service.ts';
 import { ServerController } from './server/server.controller.ts';
 import { CreateSites } from './sites/create-sites.migration.ts';
 import { SiteRow } from './sites/site.entity.ts';
 import { SitePolicy } from './sites/site.policy.ts';
 import { SitesController } from './sites/sites.controller.ts';
 import { Sites } from './sites/sites.service.ts';
+import { AdminTls } from './tls/admin-tls.service.ts';
 
 @Module({
-  imports: [DatabaseModule.of({ entities: [SiteRow], migrations: [CreateEventTables, CreateSites] }), EventsModule],
+  imports: [
+    DatabaseModule.of({ entities: [SiteRow, ServerSettingsRow], migrations: [CreateEventTables, CreateSites] }),
+    EventsModule,
+  ],
   providers: [
     ResourceStores,
     SitePolicy,
     Sites,
     SitesController,
+    ServerSettingsStore,
     ServerController,
+    AdminTls,
     Owners,
     ConfigurationLock,
     ReferenceGuard,

@@ -6,6 +6,7 @@ import { Traffic } from './listeners/traffic.metrics.ts';
 import { Sessions } from './sign-in/sessions.service.ts';
 import { UserFiles } from './sign-in/user-files.service.ts';
 import { SftpProtocol } from './sftp/sftp.protocol.ts';
+import { SiteTls } from './tls/site-tls.service.ts';
 
 const protocols = [SftpProtocol];
 
@@ -16,6 +17,7 @@ const protocols = [SftpProtocol];
     { provide: PROTOCOLS, inject: protocols, useFactory: (...all: Protocol[]) => all },
     Listeners,
     Sessions,
+    SiteTls,
     Traffic,
     UserFiles,
   ],

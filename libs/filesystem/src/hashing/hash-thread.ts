@@ -12,7 +12,10 @@ const threads = new Set<HashThread>();
 /** A thread that hashes for any number of files. Bytes reach it through a fixed ring of shared memory. */
 export class HashThread {
   private readonly shared = Buffer.from(new SharedArrayBuffer(SLOTS * SLOT_BYTES));
-  private readonly worker = new Worker(new URL('hash.worker.js', import.meta.url), { workerData: this.shared.buffer, resourceLimits: { maxYoungGenerationSizeMb: 2 } });
+  private readonly worker = new Worker(new URL('hash.worker.js', import.meta.url), {
+    workerData: this.shared.buffer,
+    resourceLimits: { maxYoungGenerationSizeMb: 2 },
+  });
   private readonly unanswered: PromiseWithResolvers<string>[] = [];
   /** For each slot, the answer to the order that last used it. */
   private readonly slots: Promise<unknown>[] = [];

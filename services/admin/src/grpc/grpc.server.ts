@@ -1,5 +1,5 @@
 import { fromBinary, toBinary, type DescMethod, type Message } from '@bufbuild/protobuf';
-import { ServerCredentials, type sendUnaryData, type ServerUnaryCall } from '@grpc/grpc-js';
+import type { sendUnaryData, ServerUnaryCall } from '@grpc/grpc-js';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { createServer, listen, stopServer, toStatus } from '@quayside/rpc';
@@ -9,6 +9,8 @@ import { HealthImplementation } from 'grpc-health-check';
 import { PUBLIC_METHODS } from '../api/api.catalogue.ts';
 import { ApiPipeline } from '../api/api.pipeline.ts';
 import type { Caller } from '../api/gatekeeper.service.ts';
+import { AdminTls } from '../tls/admin-tls.service.ts';
+import { ChangingCredentials } from '../tls/changing-credentials.ts';
 import { reflectionOf } from './reflection.service.ts';
 
 type RawCall = ServerUnaryCall<Buffer, Buffer>;
@@ -21,6 +23,7 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
   constructor(
     private readonly pipeline: ApiPipeline,
     private readonly settings: Settings,
+    private readonly tls: AdminTls,
     health: Health,
     loops: Loops,
   ) {
@@ -40,8 +43,8 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
 
   async onApplicationBootstrap(): Promise<void> {
     const { settings } = this;
-    const keyPair = { private_key: settings.file('ADMIN_KEY_FILE'), cert_chain: settings.file('ADMIN_CERT_FILE') };
-    const credentials = ServerCredentials.createSsl(null, [keyPair]);
+    const credentials = new ChangingCredentials();
+    await this.tls.follow((options) => credentials.use(options));
     await listen(this.server, settings.listen, PORTS.grpc + settings.portOffset, credentials);
   }
 

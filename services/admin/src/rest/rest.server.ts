@@ -7,6 +7,7 @@ import { toDocument } from '@quayside/document';
 import { toErrorMessage, toQuaysideError } from '@quayside/rpc';
 import { Logger, Settings } from '@quayside/service';
 import { PORTS } from '@quayside/service/ports';
+import { AdminTls } from '../tls/admin-tls.service.ts';
 import { httpStatusOf } from './http.errors.ts';
 import { RestRouter } from './rest.router.ts';
 
@@ -29,16 +30,17 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
   constructor(
     private readonly router: RestRouter,
     private readonly settings: Settings,
+    private readonly tls: AdminTls,
     private readonly logger: Logger,
   ) {
-    const identity = { key: settings.file('ADMIN_KEY_FILE'), cert: settings.file('ADMIN_CERT_FILE') };
     const limits = { handshakeTimeout: 20_000, headersTimeout: 20_000, requestTimeout: 120_000 };
-    this.server = createServer({ ...identity, ...limits, minVersion: 'TLSv1.2' }, (request, response) => {
+    this.server = createServer(limits, (request, response) => {
       void this.respond(request, response);
     });
   }
 
   async onApplicationBootstrap(): Promise<void> {
+    await this.tls.follow((options) => this.server.setSecureContext(options));
     await once(this.server.listen(PORTS.admin + this.settings.portOffset, this.settings.listen), 'listening');
   }
 

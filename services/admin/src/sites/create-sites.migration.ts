@@ -6,9 +6,10 @@ export class CreateSites implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`CREATE TABLE sites (${RESOURCE_COLUMNS})`);
+    await runner.query(`CREATE TABLE server_settings (${RESOURCE_COLUMNS})`);
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE sites');
+    await runner.query('DROP TABLE sites, server_settings');
   }
 }

@@ -1,29 +1,44 @@
 import { create } from '@bufbuild/protobuf';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
-import { applyMask, changedFields } from '@quayside/contracts';
-import { SftpListenerSchema, SiteSchema, UploadSettingsSchema, type Site } from '@quayside/contracts/admin/v1/sites';
+import { applyMask, changedFields, LISTENER_NAMES, maskOf, type ListenerName } from '@quayside/contracts';
+import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
+import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
+import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { PORTS } from '@quayside/service/ports';
 
 export const DEFAULT_SITE = 'default';
 
 const MINUTE_MS = 60_000;
-const TEMPORARY_NAMES = ['*.filepart', '*.partial', '*.part'];
+const PORTS_OF_DEFAULT_SITE: Readonly<Record<ListenerName, number>> = { ...PORTS, ftpsExplicit: PORTS.ftp };
+/** These stay off until a site switches them on by name. */
+const UNENCRYPTED: readonly ListenerName[] = ['ftp', 'http'];
 
 /** Defaults are not stored, so that one which depends on another setting follows that setting. */
 export function withDefaults(site: Site): Site {
-  const { name, sftp, uploads } = site;
-  const port = sftp?.port ?? (name === DEFAULT_SITE ? PORTS.sftp : undefined);
-  return {
-    ...site,
-    root: site.root ?? name,
-    sftp: create(SftpListenerSchema, { ...sftp, port, enabled: sftp?.enabled ?? port !== undefined }),
-    uploads: create(UploadSettingsSchema, {
-      ...uploads,
-      keepInterruptedFor: uploads?.keepInterruptedFor ?? durationFromMs(24 * 60 * MINUTE_MS),
-      temporaryNames: uploads?.temporaryNames.length ? uploads.temporaryNames : [...TEMPORARY_NAMES],
-      holdTemporaryFor: uploads?.holdTemporaryFor ?? durationFromMs(15 * MINUTE_MS),
-    }),
-  };
+  const listeners = LISTENER_NAMES.map((name) => {
+    const port = site[name]?.port ?? (site.name === DEFAULT_SITE ? PORTS_OF_DEFAULT_SITE[name] : undefined);
+    return [name, { port, enabled: port !== undefined && !UNENCRYPTED.includes(name), proxyProtocol: false }] as const;
+  });
+  const defaults = create(SiteSchema, {
+    ...Object.fromEntries(listeners),
+    root: site.name,
+    sshOptions: { softwareVersion: 'Quayside', encoding: NameEncoding.UTF8 },
+    ftpOptions: {
+      passive: { proxyProtocol: false },
+      requireTlsResumption: false,
+      encoding: NameEncoding.UTF8,
+      exitMessage: 'Goodbye',
+    },
+    httpOptions: { redirectToHttps: false, hsts: false, webServices: true },
+    tls: { clientCertificates: ClientCertificates.NONE },
+    listingsInUtc: true,
+    uploads: {
+      keepInterruptedFor: durationFromMs(24 * 60 * MINUTE_MS),
+      temporaryNames: ['*.filepart', '*.partial', '*.part'],
+      holdTemporaryFor: durationFromMs(15 * MINUTE_MS),
+    },
+  });
+  return { ...applyMask(SiteSchema, defaults, site, maskOf(SiteSchema, site)), meta: site.meta };
 }
 
 /** Undoes the parts of an update that only spell out a default, unless the rest of the update moves that default. */

@@ -26,13 +26,13 @@ export class SignInController {
   }
 
   async signIn(request: api.SignInRequest): Reply<typeof api.SignInResponseSchema> {
-    const { site, login, connection, credential } = request;
+    const { site, login, connection } = request;
     const row = await this.find(site, login);
-    const fault = await this.faultOf(row, credential);
+    const fault = await this.faultOf(row, request);
     if (!row) return this.refuse(request, null, 'unknownLogin');
     if (fault) return this.refuse(request, row, fault);
     const principal = await this.database.use((manager) => this.users.principalOf(manager, row));
-    if (!principal.enabled) return this.refuse(request, row, 'accountDisabled');
+    if (!principal.settings?.enabled) return this.refuse(request, row, 'accountDisabled');
 
     // Nobody gets in before the record of it is committed.
     await this.database.transaction(async (tx) => {
@@ -61,6 +61,14 @@ export class SignInController {
     return {};
   }
 
+  async issueUserToken(): Reply<typeof api.IssueUserTokenResponseSchema> {
+    throw new QuaysideError('unsupported', 'Users have no tokens');
+  }
+
+  async revokeUserToken(): Reply<typeof api.RevokeUserTokenResponseSchema> {
+    throw new QuaysideError('unsupported', 'Users have no tokens');
+  }
+
   private find(site: string, login: string): Promise<UserRow | null> {
     return this.database.use((manager) => this.users.store.find(manager, site, login));
   }
@@ -69,18 +77,10 @@ export class SignInController {
     return holdsSshKey(row ? this.users.store.specOf(row) : undefined, blob);
   }
 
-  private async faultOf(
-    row: UserRow | null,
-    credential: api.SignInRequest['credential'],
-  ): Promise<Refusal | undefined> {
-    switch (credential.case) {
-      case 'password':
-        return this.passwords.faultOf(row?.passwordHash, credential.value);
-      case 'provenKey':
-        return this.holdsKey(row, credential.value) ? undefined : 'badKey';
-      default:
-        return 'badCredential';
-    }
+  private async faultOf(row: UserRow | null, { password, provenKey }: api.SignInRequest): Promise<Refusal | undefined> {
+    if (password !== undefined) return this.passwords.faultOf(row?.passwordHash, password);
+    if (provenKey.length === 0) return 'badCredential';
+    return this.holdsKey(row, provenKey) ? undefined : 'badKey';
   }
 
   private async refuse(

@@ -8,6 +8,7 @@ import { invalidFields } from '@quayside/errors';
 import { foldName, ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { Groups } from '../groups/groups.service.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
+import { inherit } from '../settings/inheritance.ts';
 import { homeOf, normaliseHome } from './home.ts';
 import { normalSshKeys } from './ssh-keys.ts';
 import { UserRow } from './user.entity.ts';
@@ -42,9 +43,8 @@ export class Users {
     return create(PrincipalSchema, {
       id: row.id,
       login,
-      enabled: settings?.enabled ?? true,
+      settings: inherit([{ name: 'user', settings }]).settings,
       home: homeOf(user),
-      homeIsRoot: settings?.homeIsRoot ?? true,
       groups: (await this.groups.membershipsOf(manager, [row.id])).get(row.id),
       fullName,
       email,

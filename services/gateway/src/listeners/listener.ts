@@ -1,12 +1,15 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { messageOf, QuaysideError, systemCode } from '@quayside/errors';
-import type { Acceptor, Addresses } from './protocol.ts';
+import { trueAddressesOf, type AddressList } from '@quayside/proxy-protocol';
+import type { Acceptor } from './protocol.ts';
 
 /** What a port is for. */
 export interface Purpose {
   readonly site: string;
   readonly protocol: string;
+  /** Those whose connections start with a PROXY header. */
+  readonly proxies?: AddressList;
   readonly accept: Acceptor;
 }
 
@@ -14,6 +17,8 @@ export interface ListenerHooks {
   connected(socket: Socket, purpose: Purpose): void;
   /** A connection could not be accepted, as when the process has run out of file descriptors. */
   failed(error: Error): void;
+  /** A proxy's connection was dropped for its header. */
+  badHeader(proxy: string | undefined, error: unknown): void;
 }
 
 const CAUSES: Readonly<Record<string, string>> = {
@@ -33,7 +38,7 @@ export class Listener {
   ) {
     this.server = createServer((socket) => {
       hooks.connected(socket, this.purpose);
-      this.purpose.accept(socket, addressesOf(socket));
+      void handOver(socket, this.purpose, hooks);
     });
   }
 
@@ -55,16 +60,11 @@ export class Listener {
   }
 }
 
-function addressesOf(socket: Socket): Addresses {
-  return {
-    remoteAddress: unmapped(socket.remoteAddress),
-    remotePort: socket.remotePort ?? 0,
-    localAddress: unmapped(socket.localAddress),
-    localPort: socket.localPort ?? 0,
-  };
-}
-
-/** A socket that listens on `::` shows IPv4 clients in the form of RFC 4291 section 2.5.5.2. */
-function unmapped(address = ''): string {
-  return address.replace(/^::ffff:(?=\d+\.)/, '');
+async function handOver(socket: Socket, { proxies, accept }: Purpose, hooks: ListenerHooks): Promise<void> {
+  const peer = socket.remoteAddress;
+  // Until the protocol has the socket, an error only closes it.
+  socket.on('error', () => undefined);
+  const addresses = await trueAddressesOf(socket, proxies).catch((error: unknown) => hooks.badHeader(peer, error));
+  if (addresses && !socket.destroyed) accept(socket, addresses);
+  else socket.destroy();
 }

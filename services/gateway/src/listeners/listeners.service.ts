@@ -1,17 +1,23 @@
+import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { type Site, SiteService } from '@quayside/contracts/admin/v1/sites';
+import { openListenersOf, type OpenListener } from '@quayside/contracts';
+import { ServerService, ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
+import { SiteService } from '@quayside/contracts/admin/v1/sites';
 import { hasCode, messageOf } from '@quayside/errors';
 import { Signals } from '@quayside/events/signals';
+import { AddressList } from '@quayside/proxy-protocol';
 import type { Client } from '@quayside/rpc';
 import { Health, Logger, Loops, Peers, Settings } from '@quayside/service';
 import { Listener, type Purpose } from './listener.ts';
-import { type Protocol, PROTOCOLS } from './protocol.ts';
+import { type Offer, type Protocol, PROTOCOLS } from './protocol.ts';
 import { Traffic } from './traffic.metrics.ts';
 
 const POLL_MS = 5000;
 
 interface Wanted {
-  readonly site: Site;
+  readonly offer: Offer;
+  /** The last of the offer's listeners, which for a shared port is explicit FTPS. */
+  readonly listener: OpenListener;
   readonly protocol: Protocol;
 }
 
@@ -19,6 +25,7 @@ interface Wanted {
 @Injectable()
 export class Listeners implements OnModuleDestroy {
   private readonly sites: Client<typeof SiteService>;
+  private readonly server: Client<typeof ServerService>;
   private readonly byPort = new Map<number, Listener>();
   private isReady = false;
 
@@ -33,6 +40,7 @@ export class Listeners implements OnModuleDestroy {
     health: Health,
   ) {
     this.sites = peers.client(SiteService);
+    this.server = peers.client(ServerService);
     const loop = loops.every("Opening the sites' ports", POLL_MS, (signal) => this.reconcile(signal));
     signals.on('sites', () => loop.wake());
     health.addCheck('listeners', () => this.isReady);
@@ -61,13 +69,19 @@ export class Listeners implements OnModuleDestroy {
 
   private async wantedPorts(signal: AbortSignal): Promise<Map<number, Wanted>> {
     const wanted = new Map<number, Wanted>();
+    const { serverSettings: server = create(ServerSettingsSchema) } = await this.server.getServerSettings(
+      {},
+      { signal },
+    );
     let pageToken = '';
     do {
       const page = await this.sites.listSites({ pageToken }, { signal });
       for (const site of page.sites) {
-        for (const protocol of this.protocols) {
-          const port = protocol.portOf(site);
-          if (port !== undefined) wanted.set(port + this.settings.portOffset, { site, protocol });
+        for (const listener of openListenersOf(site)) {
+          const port = listener.port + this.settings.portOffset;
+          const listeners = [...(wanted.get(port)?.offer.listeners ?? []), listener.name];
+          const protocol = this.protocols.find((each) => each.listeners.includes(listener.name));
+          if (protocol) wanted.set(port, { offer: { site, server, listeners }, listener, protocol });
         }
       }
       pageToken = page.nextPageToken;
@@ -75,11 +89,13 @@ export class Listeners implements OnModuleDestroy {
     return wanted;
   }
 
-  private async serve(port: number, { site, protocol }: Wanted, signal: AbortSignal): Promise<void> {
+  private async serve(port: number, wanted: Wanted, signal: AbortSignal): Promise<void> {
+    const { site } = wanted.offer;
     const purpose: Purpose = {
       site: site.name,
-      protocol: protocol.name,
-      accept: await protocol.acceptorFor(site, signal),
+      protocol: wanted.listener.name,
+      proxies: wanted.listener.proxyProtocol ? new AddressList(site.trustedProxies) : undefined,
+      accept: await wanted.protocol.acceptorFor(wanted.offer, signal),
     };
     const existing = this.byPort.get(port);
     if (existing) {
@@ -89,8 +105,9 @@ export class Listeners implements OnModuleDestroy {
     const listener = await Listener.open(this.settings.listen, port, purpose, {
       connected: (socket, current) => this.traffic.watch(socket, current),
       failed: (error) => this.logger.error('A connection could not be accepted', { port, error }),
+      badHeader: (proxy, error) => this.logger.warn(messageOf(error), { port, proxy }),
     });
     this.byPort.set(port, listener);
-    this.logger.info('Listening', { site: site.name, protocol: protocol.name, address: this.settings.listen, port });
+    this.logger.info('Listening', { site: site.name, protocol: purpose.protocol, address: this.settings.listen, port });
   }
 }

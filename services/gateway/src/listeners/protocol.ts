@@ -1,24 +1,26 @@
 import type { Duplex } from 'node:stream';
+import type { ListenerName } from '@quayside/contracts';
+import type { ServerSettings } from '@quayside/contracts/admin/v1/server';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
+import type { Addresses } from '@quayside/proxy-protocol';
 
 export const PROTOCOLS = Symbol('protocols');
 
-/** The two ends of a connection. They come apart from its stream, since behind a relay the socket's own are wrong. */
-export interface Addresses {
-  readonly remoteAddress: string;
-  readonly remotePort: number;
-  readonly localAddress: string;
-  readonly localPort: number;
-}
-
-/** Takes over a new connection, its errors included. */
+/** Takes over a new connection, its errors included. The stream may hold bytes that have already come. */
 export type Acceptor = (stream: Duplex, addresses: Addresses) => void;
+
+/** What one port is to serve. */
+export interface Offer {
+  /** With its defaults filled in. */
+  readonly site: Site;
+  readonly server: ServerSettings;
+  /** One, or FTP and explicit FTPS together. */
+  readonly listeners: readonly ListenerName[];
+}
 
 /** A protocol that a site can offer on a port. */
 export interface Protocol {
-  readonly name: string;
-  /** Before the port offset. Nothing if the site does not offer the protocol. */
-  portOf(site: Site): number | undefined;
-  /** Asked at every look at the sites, so it keeps what is costly to make. */
-  acceptorFor(site: Site, signal: AbortSignal): Promise<Acceptor>;
+  readonly listeners: readonly ListenerName[];
+  /** Asked at every look at the sites, so it keeps what is costly to make. Open connections keep what they have. */
+  acceptorFor(offer: Offer, signal: AbortSignal): Promise<Acceptor>;
 }

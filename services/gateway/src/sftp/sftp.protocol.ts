@@ -2,20 +2,20 @@ import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import type { Site } from '@quayside/contracts/admin/v1/sites';
 import { ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { HostKeyService } from '@quayside/contracts/keys/v1/host_keys';
 import { messageOf } from '@quayside/errors';
+import type { Addresses } from '@quayside/proxy-protocol';
 import type { Client } from '@quayside/rpc';
 import { Logger, Peers } from '@quayside/service';
 import { hasNativeCiphers, SftpServer, type SshConnection } from '@quayside/sftp';
-import type { Acceptor, Addresses, Protocol } from '../listeners/protocol.ts';
+import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
 import { Sessions } from '../sign-in/sessions.service.ts';
 import { driverOf } from './file-system.driver.ts';
 
 @Injectable()
 export class SftpProtocol implements Protocol {
-  readonly name = 'sftp';
+  readonly listeners = ['sftp'] as const;
   private readonly hostKeys: Client<typeof HostKeyService>;
   private readonly serverOfSite = new Map<string, SftpServer>();
 
@@ -33,11 +33,7 @@ export class SftpProtocol implements Protocol {
     }
   }
 
-  portOf({ sftp }: Site): number | undefined {
-    return sftp?.enabled ? sftp.port : undefined;
-  }
-
-  async acceptorFor({ name: site }: Site, signal: AbortSignal): Promise<Acceptor> {
+  async acceptorFor({ site: { name: site } }: Offer, signal: AbortSignal): Promise<Acceptor> {
     const server =
       this.serverOfSite.get(site) ??
       (await SftpServer.create((await this.hostKeys.useHostKeys({ site }, { signal })).privateKeys));
@@ -50,14 +46,15 @@ export class SftpProtocol implements Protocol {
     const logged = { site, connection: id, remoteAddress: addresses.remoteAddress };
     const session = this.sessions.begin({
       site,
-      describe: () => create(ConnectionSchema, { id, protocol: this.name, ...addresses, client: ssh.clientVersion }),
+      describe: () => create(ConnectionSchema, { id, protocol: 'sftp', ...addresses, client: ssh.clientVersion }),
       hangUp: (description) => ssh.close(description),
+      idleMs: () => 0,
     });
     const ssh: SshConnection = server.serve(stream, {
       acceptsKey: (login, key) => session.acceptsKey(login, key),
       signIn: async (login, credential) => {
-        const files = await session.signIn(login, credential);
-        return files && driverOf(files);
+        const result = await session.signIn(login, [credential]);
+        return result.outcome === 'accepted' ? driverOf(result.account.files) : undefined;
       },
       unexpectedError: (error) => this.logger.error('An SFTP request failed', { ...logged, error }),
     });

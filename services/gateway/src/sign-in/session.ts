@@ -1,19 +1,23 @@
 import { create } from '@bufbuild/protobuf';
-import type { SignInService } from '@quayside/contracts/auth/v1/sign_in';
+import { timestampDate } from '@bufbuild/protobuf/wkt';
+import { millisecondsOf } from '@quayside/contracts';
+import type { SignInResponse, SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import { type Actor, ActorSchema, type Connection } from '@quayside/contracts/events/v1/event';
 import { hasCode } from '@quayside/errors';
-import type { FileSystem } from '@quayside/filesystem';
 import { type Client, retryWhileUnavailable } from '@quayside/rpc';
 import type { Logger } from '@quayside/service';
-import { sendablePassword, sendableText } from './sendable.ts';
+import { Account } from './account.ts';
+import { describeCredentials, requestFieldsOf, type Credential } from './credentials.ts';
+import { sendableText } from './sendable.ts';
 import type { OpenedFiles, UserFiles } from './user-files.service.ts';
 
-/** `method` and `fingerprint` go into the audit trail. A key's signature has been verified. */
-export type Credential =
-  | { readonly method: string; readonly password: string }
-  | { readonly method: string; readonly provenKey: Uint8Array; readonly fingerprint: string };
+export type StopReason = 'accountDisabled' | 'protocolNotAllowed' | 'timeout' | 'shutdown';
 
-export type StopReason = 'accountDisabled' | 'shutdown';
+/** An `error` is a refusal too, but one that the client may try again. */
+export type SignInOutcome =
+  | { readonly outcome: 'accepted'; readonly account: Account }
+  | { readonly outcome: 'incomplete'; readonly missing: string }
+  | { readonly outcome: 'refused' | 'error' };
 
 export interface SessionEnd {
   /** For a connection that the gateway stopped, the reason for that takes its place. */
@@ -29,6 +33,8 @@ export interface Caller {
   describe(): Connection;
   /** Ends the connection and tells the client why. */
   hangUp(description: string): void;
+  /** For how many milliseconds the client has neither asked for anything nor moved a byte of a file. */
+  idleMs(): number;
 }
 
 export interface SessionDependencies {
@@ -40,6 +46,8 @@ export interface SessionDependencies {
 
 const DESCRIPTIONS: Record<StopReason, string> = {
   accountDisabled: 'the account has been disabled or deleted',
+  protocolNotAllowed: 'the account may no longer use this protocol',
+  timeout: 'the connection was idle for too long',
   shutdown: 'the server is shutting down; connect again to resume',
 };
 const SIGN_OUT_PATIENCE_MS = 60_000;
@@ -47,7 +55,7 @@ const SIGN_OUT_PATIENCE_MS = 60_000;
 /** Who is on one connection, from before the sign-in until the record of its end. */
 export class Session {
   private readonly ending = Promise.withResolvers<void>();
-  private user?: { readonly actor: Actor; readonly opened: OpenedFiles };
+  private user?: { readonly account: Account; readonly opened: OpenedFiles };
   /** The auth service has then audited an attempt, and the keys that came before it need no record. */
   private hasTried = false;
   private stopReason?: StopReason;
@@ -71,21 +79,42 @@ export class Session {
     }
   }
 
-  /** The user's files, or nothing for a refusal. Any error is a refusal. */
-  async signIn(login: string, credential: Credential): Promise<FileSystem | undefined> {
-    const { count, logger } = this.dependencies;
+  /**
+   * Takes every credential that the client has given for this login. With `mayContinue` it can still give another,
+   * so too few are no failure. A session signs in once.
+   */
+  async signIn(
+    login: string,
+    credentials: readonly Credential[],
+    { mayContinue = false } = {},
+  ): Promise<SignInOutcome> {
+    const { auth, count, logger } = this.dependencies;
+    const { site } = this.caller;
+    const connection = this.connectionWith(describeCredentials(credentials));
     this.hasTried = true;
     try {
-      const files = await this.admit(await this.authenticate(login, credential));
+      const request = { site, login: sendableText(login), connection, mayContinue };
+      const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request));
+      if (response.missing !== '') return { outcome: 'incomplete', missing: response.missing };
+      const account = await this.admit(response, connection);
       count('accepted');
-      return files;
+      return { outcome: 'accepted', account };
     } catch (error) {
-      const isRefusal = hasCode(error, 'unauthenticated');
-      count(isRefusal ? 'refused' : 'error');
-      if (!isRefusal)
-        logger.warn('A sign-in was refused because of an error', { site: this.caller.site, login, error });
-      return undefined;
+      const outcome = hasCode(error, 'unauthenticated') ? 'refused' : 'error';
+      count(outcome);
+      if (outcome === 'error') logger.warn('A sign-in was refused because of an error', { site, login, error });
+      return { outcome };
     }
+  }
+
+  /** Ends a connection that the account's settings no longer allow. */
+  enforceSettings(): void {
+    const account = this.user?.account;
+    if (!account || this.stopReason) return;
+    const { idleTimeout } = account.settings;
+    const limit = idleTimeout ? millisecondsOf(idleTimeout) : 0;
+    if (!account.mayUse(account.actor.connection?.protocol ?? '')) this.stop('protocolNotAllowed');
+    else if (limit > 0 && this.caller.idleMs() > limit) this.stop('timeout');
   }
 
   stop(reason: StopReason): void {
@@ -97,7 +126,7 @@ export class Session {
   async end({ reason, keyLogin }: SessionEnd): Promise<void> {
     if (this.user) {
       await this.user.opened.close();
-      await this.signOut(this.user.actor, this.stopReason ?? reason);
+      await this.signOut(this.user.account.actor, this.stopReason ?? reason);
     } else if (keyLogin !== undefined && !this.hasTried && !this.stopReason) {
       this.dependencies.count('refused');
       const connection = this.connectionWith('publickey');
@@ -106,33 +135,21 @@ export class Session {
     this.ending.resolve();
   }
 
-  private async authenticate(login: string, given: Credential): Promise<Actor> {
-    const isKey = 'provenKey' in given;
-    const connection = this.connectionWith(isKey ? `${given.method} ${given.fingerprint}` : given.method);
-    const { principal } = await this.dependencies.auth.signIn({
-      site: this.caller.site,
-      login: sendableText(login),
-      connection,
-      credential: isKey
-        ? { case: 'provenKey', value: given.provenKey }
-        : { case: 'password', value: sendablePassword(given.password) },
-    });
-    if (!principal) throw new Error('The auth service named no user');
-    return create(ActorSchema, { user: principal.login, userId: principal.id, connection });
-  }
-
   private connectionWith(credential: string): Connection {
     const connection = this.caller.describe();
     return { ...connection, client: sendableText(connection.client), credential };
   }
 
-  private async admit(actor: Actor): Promise<FileSystem> {
+  private async admit({ principal, expiresAt }: SignInResponse, connection: Connection): Promise<Account> {
+    if (!principal) throw new Error('The auth service named no user');
+    const actor = create(ActorSchema, { user: principal.login, userId: principal.id, connection });
     try {
       const opened = await this.dependencies.userFiles.open(this.caller.site, actor, () =>
         this.stop('accountDisabled'),
       );
-      this.user = { actor, opened };
-      return opened.files;
+      const account = new Account(actor, opened, principal.credentialStamp, expiresAt && timestampDate(expiresAt));
+      this.user = { account, opened };
+      return account;
     } catch (error) {
       // The sign-in is on record already.
       void this.signOut(actor, 'error');

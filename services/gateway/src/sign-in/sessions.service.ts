@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
 import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import type { Client } from '@quayside/rpc';
-import { Logger, Metrics, Peers } from '@quayside/service';
+import { Logger, Loops, Metrics, Peers } from '@quayside/service';
 import type { Counter } from 'prom-client';
 import { type Caller, Session } from './session.ts';
 import { UserFiles } from './user-files.service.ts';
@@ -22,9 +22,11 @@ export class Sessions implements BeforeApplicationShutdown {
     private readonly logger: Logger,
     peers: Peers,
     metrics: Metrics,
+    loops: Loops,
   ) {
     this.auth = peers.client(SignInService);
     this.signIns = metrics.counter('sign_ins_total', 'Attempts to sign in', ['site', 'protocol', 'outcome']);
+    loops.every('Enforcing settings', 1000, async () => this.live.forEach((session) => session.enforceSettings()));
   }
 
   begin(caller: Caller): Session {

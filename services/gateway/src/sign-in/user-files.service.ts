@@ -9,6 +9,7 @@ import { Logger, Loops, Peers } from '@quayside/service';
 
 export interface OpenedFiles {
   readonly files: FileSystem;
+  readonly view: LiveView;
   /** Resolves once the connection's file events are on record. */
   close(): Promise<void>;
 }
@@ -68,6 +69,7 @@ export class UserFiles {
     });
     return {
       files,
+      view,
       close() {
         release();
         return files.flush();

@@ -30,16 +30,16 @@ export class ViewsController {
   async getUserView({ site, userId }: GetUserViewRequest): Reply<typeof GetUserViewResponseSchema> {
     const [principal, tree] = await Promise.all([this.enabledUser(site, userId), this.sites.treeOf(site)]);
     const home = sitePath(principal.home);
-    const root = principal.homeIsRoot ? home : '/';
+    const { settings, credentialStamp } = principal;
+    const root = settings?.homeIsRoot ? home : '/';
     const groupIds = principal.groups.map((group) => group.id);
     const [folders] = await Promise.all([
       this.database.use((db) => foldersConcerning(db, site, [userId, ...groupIds])),
       tree.storage.ensureFolder(home),
     ]);
     const rights = effectiveRights(folders, { userId, groupIds, home, root });
-    return {
-      view: { site, owner: userId, root, home, mount: tree.mount, rights, temporaryNames: tree.temporaryNames },
-    };
+    const { mount, temporaryNames } = tree;
+    return { view: { site, owner: userId, root, home, mount, rights, temporaryNames, settings, credentialStamp } };
   }
 
   async getSiteView({ site }: GetSiteViewRequest): Reply<typeof GetSiteViewResponseSchema> {
@@ -51,7 +51,8 @@ export class ViewsController {
     const found = await this.principals.getPrincipal({ site, userId }).catch((error: unknown) => {
       if (!hasCode(error, 'notFound')) throw error;
     });
-    if (!found?.principal?.enabled) throw new QuaysideError('unauthenticated', 'The account is disabled or deleted');
+    if (!found?.principal?.settings?.enabled)
+      throw new QuaysideError('unauthenticated', 'The account is disabled or deleted');
     return found.principal;
   }
 }

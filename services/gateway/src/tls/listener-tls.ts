@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto';
+import { createSecureContext, type SecureContext, type SecureContextOptions, type TLSSocket } from 'node:tls';
+import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import type { Connection } from '@quayside/contracts/events/v1/event';
+import type { TrustService } from '@quayside/contracts/keys/v1/trust';
+import { QuaysideError } from '@quayside/errors';
+import type { Client } from '@quayside/rpc';
+import type { Credential } from '../sign-in/credentials.ts';
+
+const MAX_CHAIN = 8;
+
+export interface TlsInputs {
+  readonly site: string;
+  readonly options: SecureContextOptions;
+  readonly clientCertificates: ClientCertificates;
+}
+
+/** One listener's TLS, as it is at one time. */
+export class ListenerTls {
+  readonly options: SecureContextOptions;
+  /** For a server's TLSSocket. It lets any certificate through the handshake, for `admit` to judge. */
+  readonly socketOptions: { secureContext: SecureContext; requestCert: boolean; rejectUnauthorized: false };
+
+  constructor(
+    private readonly inputs: TlsInputs,
+    private readonly trust: Client<typeof TrustService>,
+  ) {
+    this.options = inputs.options;
+    const requestCert = inputs.clientCertificates !== ClientCertificates.NONE;
+    this.socketOptions = { secureContext: createSecureContext(inputs.options), requestCert, rejectUnauthorized: false };
+  }
+
+  /**
+   * To be called after the handshake, before anything that the client sends is acted on. It fails with `denied` if the
+   * site demands a trusted certificate and the client has none, and gives the certificate if that can sign a user in.
+   */
+  async admit(socket: TLSSocket, connection: Connection): Promise<Credential | undefined> {
+    const { site, clientCertificates } = this.inputs;
+    if (clientCertificates === ClientCertificates.NONE) return undefined;
+    const chain = chainOf(socket);
+    const [own] = chain;
+    const { trusted, certificateId, problem } = own
+      ? await this.trust.checkClientCertificate({ site, chain, connection })
+      : { trusted: false, certificateId: '', problem: 'none was given' };
+    if (!trusted && clientCertificates === ClientCertificates.REQUIRED) {
+      throw new QuaysideError('denied', `This site needs a trusted client certificate: ${problem}`);
+    }
+    if (!own || certificateId === '') return undefined;
+    return { method: 'certificate', certificateId, fingerprint: createHash('sha256').update(own).digest('hex') };
+  }
+}
+
+/** A self-signed certificate is its own issuer, and a client with none gives an empty object. */
+function chainOf(socket: TLSSocket): Buffer[] {
+  const chain: Buffer[] = [];
+  let certificate = socket.getPeerCertificate(true);
+  while (certificate?.raw && chain.length < MAX_CHAIN && !chain.includes(certificate.raw)) {
+    chain.push(certificate.raw);
+    certificate = certificate.issuerCertificate;
+  }
+  return chain;
+}
