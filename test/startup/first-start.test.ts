@@ -25,7 +25,8 @@ afterAll(() => instance.stop());
 describe('the first start', () => {
   test('prints the addresses and the passwords, and no warning', () => {
     const { stdout, stderr } = instance.supervisor.output;
-    for (const name of ['sftp', 'admin', 'grpc']) expect(stdout).toContain(`127.0.0.1:${instance.ports[name]}`);
+    for (const name of ['sftp', 'ftp', 'ftpsImplicit', 'https', 'admin', 'grpc'])
+      expect(stdout).toContain(`127.0.0.1:${instance.ports[name]}`);
     expect(stdout).toContain(`admin, password ${instance.administrator.password}`);
     expect(stdout).toContain(`trial, password ${instance.trial.password}`);
     expect(instance.trial.password).toMatch(/^\w{24}$/);
@@ -67,13 +68,13 @@ describe('the first start', () => {
 describe('a running instance', () => {
   test('shows its ports and its processes', async () => {
     const { code, stdout } = await instance.cli('status', '--json');
-    const { sftp, admin, grpc } = instance.ports;
+    const { sftp, ftp, ftpsImplicit, https, admin, grpc } = instance.ports;
     const processes = [...SERVICE_NAMES, 'postgres', 'nats'] as const;
     const status = JSON.parse(stdout);
     expect(code).toBe(0);
     expect(status).toEqual({
       ready: true,
-      endpoints: { sftp, admin, grpc },
+      endpoints: { sftp, ftp, ftpsImplicit, https, admin, grpc },
       processes: expect.arrayContaining(processes.map((service) => ({ service, pid: instance.pidOf(service) }))),
     });
     expect(status.processes).toHaveLength(9);

@@ -11,14 +11,17 @@ async function prepare(options?: InstanceOptions) {
   return instance;
 }
 
-test.each(['sftp', 'grpc', 'postgres', 'inside'])('a taken %s port is named, with the flag', async (name) => {
-  const instance = await prepare();
-  const port = instance.ports[name] ?? SERVICE_PORTS.vfs.rpc + instance.offset;
-  onTestFinished((await occupy(port)).leave);
-  const { code, stderr } = await instance.launch().done;
-  expect(code).toBe(1);
-  expect(stderr).toMatch(new RegExp(`^error: Port ${port}, for .*, is taken.*--port-offset`));
-});
+test.each(['sftp', 'ftp', 'https', 'grpc', 'postgres', 'inside'])(
+  'a taken %s port is named, with the flag',
+  async (name) => {
+    const instance = await prepare();
+    const port = instance.ports[name] ?? SERVICE_PORTS.vfs.rpc + instance.offset;
+    onTestFinished((await occupy(port)).leave);
+    const { code, stderr } = await instance.launch().done;
+    expect(code).toBe(1);
+    expect(stderr).toMatch(new RegExp(`^error: Port ${port}, for .*, is taken.*--port-offset`));
+  },
+);
 
 test.each([
   [['up', '--port-offset', '-1'], 'Expected a whole number'],

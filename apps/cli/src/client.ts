@@ -9,7 +9,11 @@ export async function withClient<Result>(
   command: Command,
   work: (client: QuaysideClient) => Promise<Result>,
 ): Promise<Result> {
-  const client = connect(findServer(command.optsWithGlobals<ServerOptions>()));
+  const options = command.optsWithGlobals<ServerOptions & { tlsVersions?: string; tlsCiphers?: string }>();
+  const client = connect({
+    ...findServer(options),
+    tls: { versions: options.tlsVersions, ciphers: options.tlsCiphers },
+  });
   try {
     return await work(client);
   } catch (error) {

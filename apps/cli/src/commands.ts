@@ -16,6 +16,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   runs: { summary: 'List, show and retry the runs of rules', load: () => import('./commands/runs.command.ts') },
   audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
   keys: { summary: 'Show host keys and OpenPGP keys', load: () => import('./commands/keys.command.ts') },
+  tls: { summary: 'Explain the TLS policy', load: () => import('./commands/tls.command.ts') },
   tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
   serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },
 };

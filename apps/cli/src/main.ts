@@ -27,6 +27,8 @@ async function buildProgram(args: readonly string[]): Promise<Command> {
     .addOption(new Option('--server <host:port>', 'the admin gRPC port of another instance').env('QUAYSIDE_SERVER'))
     .addOption(new Option('--token <token>', 'an API token').env('QUAYSIDE_TOKEN'))
     .addOption(new Option('--ca <file>', "the certificate that signed the server's").env('QUAYSIDE_CA_FILE'))
+    .addOption(new Option('--tls-versions <list>', 'those to offer the admin API').env('QUAYSIDE_TLS_VERSIONS'))
+    .addOption(new Option('--tls-ciphers <list>', 'those to offer the admin API').env('QUAYSIDE_TLS_CIPHERS'))
     .configureHelp({ showGlobalOptions: true });
   for (const [name, entry] of Object.entries(COMMANDS)) {
     const command = program.command(name).summary(entry.summary).description(entry.summary);

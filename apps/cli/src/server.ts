@@ -40,8 +40,9 @@ export function notRunning(home: Home): QuaysideError {
 }
 
 /** The public ports, unless the site "default" has been given others. */
-export function defaultEndpoints(portOffset: number): { sftp: number; admin: number; grpc: number } {
-  return { sftp: PORTS.sftp + portOffset, admin: PORTS.admin + portOffset, grpc: PORTS.grpc + portOffset };
+export function defaultEndpoints(portOffset: number): Record<string, number> {
+  const names = ['sftp', 'ftp', 'ftpsImplicit', 'https', 'admin', 'grpc'] as const;
+  return Object.fromEntries(names.map((name) => [name, PORTS[name] + portOffset]));
 }
 
 export function hostAndPort(host: string, port: number): string {

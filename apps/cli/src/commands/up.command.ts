@@ -15,7 +15,7 @@ export function define(command: Command): void {
         .default(0),
     )
     .addOption(
-      new Option('--listen <address>', 'where SFTP and the admin API listen; 0.0.0.0 or :: for everywhere')
+      new Option('--listen <address>', 'where the sites and the admin API listen; 0.0.0.0 or :: for everywhere')
         .env('QUAYSIDE_LISTEN')
         .argParser(parseListen)
         .default('127.0.0.1'),

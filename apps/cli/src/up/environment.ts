@@ -12,7 +12,7 @@ export interface Wiring {
 
 const FROM_THE_SYSTEM = /^(PATH|TZ|LANG|LC_\w+|TMPDIR|UV_THREADPOOL_SIZE|SSL_CERT_\w+|NODE_(OPTIONS|EXTRA_CA_CERTS))$/;
 /** Variables of the command itself, which mean nothing to a service. */
-const OF_THE_COMMAND = /^QUAYSIDE_(HOME|SERVER|TOKEN|CA_FILE|NATS_SERVER)$/;
+const OF_THE_COMMAND = /^QUAYSIDE_(HOME|SERVER|TOKEN|CA_FILE|TLS_VERSIONS|TLS_CIPHERS|NATS_SERVER)$/;
 /** Variables for `quayside serve`. On one machine they are not the operator's to set. */
 const SET_BY_UP = /^QUAYSIDE_([A-Z]+_ADDRESS|INSIDE_LISTEN|TLS_FOLDER|BOOTSTRAP_ADMIN_FILE|ADMIN_(CERT|KEY)_FILE)$/;
 

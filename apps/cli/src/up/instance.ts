@@ -9,7 +9,7 @@ import { lockHome } from './home-lock.ts';
 import { Introduction } from './introduction.ts';
 import { localHostOf } from './listen-address.ts';
 import { notice } from './notices.ts';
-import { fixedPorts, obstacleTo } from './port-check.ts';
+import { fixedPorts, obstaclesToSitePorts, obstacleTo } from './port-check.ts';
 import { ensureSecrets } from './secrets.ts';
 import { ServiceProcess } from './service-process.ts';
 import { endLeftovers, Supervisor } from './supervisor.ts';
@@ -67,9 +67,8 @@ class Instance {
     const { home, supervisor, introduction, isFirstStart } = this;
     const { listen, portOffset } = this.options;
     for (const name of ignoredVariables()) console.error(notice('warning', 'up', `${name} is only for "serve"`));
-    const usualSftp = { purpose: 'SFTP', host: listen, port: PORTS.sftp + portOffset };
-    const sftpObstacle = await obstacleTo(usualSftp);
-    if (sftpObstacle && isFirstStart) throw sftpObstacle;
+    const obstacles = await obstaclesToSitePorts(listen, portOffset);
+    if (isFirstStart) for (const obstacle of obstacles.values()) throw obstacle;
 
     const administrator = ensureSecrets(home);
     const wiring = await this.startBackends();
@@ -81,7 +80,7 @@ class Instance {
     const trial = isFirstStart ? await introduction.createTrialUser() : undefined;
     const survey = await introduction.survey();
     // Only now is it known whether the site has been moved to another port.
-    if (sftpObstacle && survey.endpoints.sftp === usualSftp.port) throw sftpObstacle;
+    for (const [port, obstacle] of obstacles) if (Object.values(survey.endpoints).includes(port)) throw obstacle;
     await supervisor.ready(services);
 
     const passwords = trial === undefined ? undefined : { administrator: administrator.password, trial };

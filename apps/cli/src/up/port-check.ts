@@ -15,7 +15,20 @@ const INSIDE_PORTS = Object.entries(SERVICE_PORTS).flatMap(([service, { rpc, ops
 
 export const HIGHEST_OFFSET = 65_535 - Math.max(...Object.values(PORTS), ...INSIDE_PORTS.map(({ port }) => port));
 
-/** Every port but SFTP's, which is a setting of the site. `embedded` names the servers that the instance runs. */
+const SITE_PORTS = { sftp: 'SFTP', ftp: 'FTPS', ftpsImplicit: 'implicit FTPS', https: 'HTTPS' } as const;
+
+/** Why the usual ports of the site "default" cannot be used, by port. The site may have been given others. */
+export async function obstaclesToSitePorts(host: string, offset: number): Promise<Map<number, QuaysideError>> {
+  const obstacles = new Map<number, QuaysideError>();
+  for (const [name, purpose] of Object.entries(SITE_PORTS)) {
+    const port = PORTS[name as keyof typeof SITE_PORTS] + offset;
+    const obstacle = await obstacleTo({ purpose, host, port });
+    if (obstacle) obstacles.set(port, obstacle);
+  }
+  return obstacles;
+}
+
+/** Every port but those of sites. `embedded` names the servers that the instance runs. */
 export function fixedPorts(listen: string, offset: number, embedded: readonly ('postgres' | 'nats')[]): WantedPort[] {
   const inside = [...embedded.map((name) => ({ purpose: `the embedded ${name}`, port: PORTS[name] })), ...INSIDE_PORTS];
   return [

@@ -14,11 +14,15 @@ export interface Welcome {
 
 /** What `quayside up` prints once it is ready. */
 export function welcomeText({ home, listen, host, endpoints, hasTrialUser, passwords }: Welcome): string {
-  const { sftp, admin, grpc } = endpoints;
+  const { sftp, ftp, ftpsImplicit, http, https, admin, grpc } = endpoints;
   const account = (login: string, password: string | undefined, file: string): string =>
     password ? `${login}, password ${password}` : `${login}, password in ${file}`;
   const facts = [
     ['SFTP', sftp && hostAndPort(listen, sftp)],
+    ['FTPS', ftp && hostAndPort(listen, ftp)],
+    ['Implicit FTPS', ftpsImplicit && hostAndPort(listen, ftpsImplicit)],
+    ['HTTP', http && `http://${hostAndPort(listen, http)}/files/`],
+    ['HTTPS', https && `https://${hostAndPort(listen, https)}/files/`],
     ['Admin REST', admin && `https://${hostAndPort(listen, admin)}/api/v1`],
     ['Admin gRPC', grpc && hostAndPort(listen, grpc)],
     ['Data and logs', home.folder],
