@@ -2,6 +2,12 @@ import { Module } from '@nestjs/common';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { CertificateRow } from './certificates/certificate.entity.ts';
+import { CertificatesController } from './certificates/certificates.controller.ts';
+import { Certificates } from './certificates/certificates.service.ts';
+import { SelfSignedRow } from './certificates/self-signed.entity.ts';
+import { SelfSigned } from './certificates/self-signed.service.ts';
+import { TrustController } from './trust/trust.controller.ts';
 import { HostKeyRow } from './host-keys/host-key.entity.ts';
 import { HostKeysController } from './host-keys/host-keys.controller.ts';
 import { CreateKeys } from './migrations/create-keys.migration.ts';
@@ -14,9 +20,23 @@ import { Vault } from './vault/vault.service.ts';
 
 @Module({
   imports: [
-    DatabaseModule.of({ entities: [DataKeyRow, HostKeyRow, PgpKeyRow], migrations: [CreateEventTables, CreateKeys] }),
+    DatabaseModule.of({
+      entities: [DataKeyRow, HostKeyRow, PgpKeyRow, CertificateRow, SelfSignedRow],
+      migrations: [CreateEventTables, CreateKeys],
+    }),
     EventsModule,
   ],
-  providers: [ResourceStores, Vault, SecretsController, HostKeysController, PgpKeys, PgpKeysController],
+  providers: [
+    ResourceStores,
+    Vault,
+    SecretsController,
+    HostKeysController,
+    PgpKeys,
+    PgpKeysController,
+    Certificates,
+    SelfSigned,
+    CertificatesController,
+    TrustController,
+  ],
 })
 export class KeysModule {}

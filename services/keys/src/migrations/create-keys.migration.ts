@@ -16,10 +16,17 @@ export class CreateKeys implements MigrationInterface {
         created_at timestamptz NOT NULL,
         UNIQUE (site, position));
       CREATE TABLE pgp_keys (${RESOURCE_COLUMNS}, sealed_key bytea NOT NULL, details bytea NOT NULL);
+      CREATE TABLE certificates (${RESOURCE_COLUMNS}, chain text NOT NULL, sealed_key bytea NOT NULL);
+      CREATE TABLE self_signed_certificates (
+        site text PRIMARY KEY,
+        host text NOT NULL,
+        certificate text NOT NULL,
+        sealed_key bytea NOT NULL,
+        renew_at timestamptz NOT NULL);
     `);
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE pgp_keys, host_keys, data_keys');
+    await runner.query('DROP TABLE self_signed_certificates, certificates, pgp_keys, host_keys, data_keys');
   }
 }

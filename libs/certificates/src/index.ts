@@ -1,0 +1,1 @@
+export { selfSign } from './issue.ts';

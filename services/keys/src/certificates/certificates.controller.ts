@@ -1,0 +1,40 @@
+import * as api from '@quayside/contracts/keys/v1/certificates';
+import { RpcController, type CallContext, type Reply } from '@quayside/service';
+import { Certificates } from './certificates.service.ts';
+
+@RpcController(api.CertificateService)
+export class CertificatesController {
+  constructor(private readonly certificates: Certificates) {}
+
+  async listCertificates(request: api.ListCertificatesRequest): Reply<typeof api.ListCertificatesResponseSchema> {
+    const { items, nextPageToken } = await this.certificates.store.list(request);
+    return { certificates: items, nextPageToken };
+  }
+
+  async getCertificate(request: api.GetCertificateRequest): Reply<typeof api.GetCertificateResponseSchema> {
+    return { certificate: await this.certificates.store.get(request, request.name) };
+  }
+
+  async createCertificate(
+    request: api.CreateCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.CreateCertificateResponseSchema> {
+    return { certificate: await this.certificates.store.create(request, request.certificate, actor) };
+  }
+
+  async updateCertificate(
+    request: api.UpdateCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.UpdateCertificateResponseSchema> {
+    const { resource, changedFields } = await this.certificates.store.update(request, request.certificate, actor);
+    return { certificate: resource, changedFields };
+  }
+
+  async deleteCertificate(
+    request: api.DeleteCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.DeleteCertificateResponseSchema> {
+    await this.certificates.store.delete(request, request.name, actor);
+    return {};
+  }
+}
