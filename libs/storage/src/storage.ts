@@ -31,10 +31,6 @@ export interface StoredFile {
   stat(): Promise<Entry>;
   /** Fills `target`, or less of it at the end of the file, and gives the number of bytes. */
   read(target: Buffer, position: number): Promise<number>;
-  /**
-   * Once this resolves, the chunks may be reused. A failure to store them may come out of a later call, at the latest
-   * `sync`. `stat` then gives the size that is safe, and cutting the file to that makes it usable again.
-   */
   write(chunks: readonly Buffer[], position: number): Promise<void>;
   truncate(size: number): Promise<void>;
   setTimes(times: Times): Promise<void>;

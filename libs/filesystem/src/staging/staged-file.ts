@@ -68,7 +68,7 @@ export class StagedFile {
 
   /** Closes the file, and leaves the part that can be resumed. */
   async park(): Promise<void> {
-    await this.truncate(Math.min(this.whole.end, (await this.file.stat()).size));
+    await this.truncate(this.whole.end);
     await this.file.sync();
     await this.close();
     await this.become('parked');
