@@ -1,54 +1,31 @@
-import { generateKeyPairSync, randomUUID } from 'node:crypto';
-import { service as audit } from '@quayside/audit';
 import { service as auth } from '@quayside/auth';
 import { Permission } from '@quayside/contracts/api/v1/options';
-import { AuditService } from '@quayside/contracts/audit/v1/audit';
 import { AdministratorService, Role, TokenService } from '@quayside/contracts/auth/v1/administrators';
 import { GroupService } from '@quayside/contracts/auth/v1/groups';
-import { PrincipalService, SignInService } from '@quayside/contracts/auth/v1/sign_in';
-import { UserService } from '@quayside/contracts/auth/v1/users';
 import { Signals } from '@quayside/events';
-import { service as keys } from '@quayside/keys';
 import { Clock } from '@quayside/service';
-import { parsePublicKeys } from '@quayside/ssh-keys';
-import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { startBackends, waitFor } from '../support/index.ts';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { waitFor } from '../support/index.ts';
+import {
+  addUser,
+  audited,
+  backends,
+  change,
+  connection,
+  failure,
+  gateway,
+  principals,
+  services,
+  site,
+  sshKey,
+  users,
+} from './auth-backends.ts';
 
-const backends = await startBackends();
-afterAll(() => backends.stop());
-const [running, listener] = await Promise.all([auth, audit, keys].map((service) => backends.start(service)));
-
-const site = 'default';
-const users = backends.adminClient(UserService);
 const groups = backends.adminClient(GroupService);
 const administrators = backends.adminClient(AdministratorService);
-const gateway = backends.client('gateway', SignInService);
-const principals = backends.client('vfs', PrincipalService);
 
-const addUser = async (user) => (await users.createUser({ site, user })).user;
-const change = async (user, more = {}) => (await users.updateUser({ site, user, ...more })).changedFields;
-const connection = () => ({ id: randomUUID(), protocol: 'sftp', remoteAddress: '192.0.2.7' });
-const signIn = (login, value, where = site) =>
-  gateway.signIn({ site: where, login, connection: connection(), credential: { case: 'password', value } });
-const failure = (promise) =>
-  promise.then(
-    () => expect.unreachable(),
-    (error) => error,
-  );
-
-function sshKey() {
-  const pem = generateKeyPairSync('ed25519').publicKey.export({ type: 'spki', format: 'pem' });
-  return parsePublicKeys(pem.toString())[0];
-}
-
-/** Oldest first, once all that auth has recorded has arrived. */
-async function audited(filter) {
-  const trail = backends.adminClient(AuditService);
-  const marker = randomUUID();
-  await gateway.signOut({ site: marker, actor: { userId: marker } });
-  await waitFor('the trail', async () => (await trail.listRecords({ site: marker })).records.length);
-  return (await trail.listRecords(filter)).records.map(({ event }) => event).reverse();
-}
+const signIn = (login, password, where = site) =>
+  gateway.signIn({ site: where, login, connection: connection(), password });
 
 describe('passwords', () => {
   test('are stored as Argon2id, and never returned', async () => {
@@ -61,7 +38,11 @@ describe('passwords', () => {
 
   test('sign a user in whatever the case of the login, with the defaults resolved', async () => {
     const { principal } = await signIn('ACME', '007');
-    expect(principal).toMatchObject({ login: 'Acme', enabled: true, home: '/Usr/Acme', homeIsRoot: true });
+    expect(principal).toMatchObject({
+      login: 'Acme',
+      home: '/Usr/Acme',
+      settings: { enabled: true, homeIsRoot: true },
+    });
     const { user } = await users.getUser({ site, login: 'acme' });
     expect(user.lastLoginAt).toBeDefined();
     expect(user.meta.version).toBe(1);
@@ -121,7 +102,7 @@ describe('passwords', () => {
 describe('SSH keys', () => {
   const [first, second, stranger] = [sshKey(), sshKey(), sshKey()];
   const rfc4716 = `\uFEFF---- BEGIN SSH2 PUBLIC KEY ----\r\nComment: "laptop"\r\n${second.blob.toString('base64')}\r\n---- END SSH2 PUBLIC KEY ----\r\n`;
-  const prove = (login, { blob }) => gateway.signIn({ site, login, credential: { case: 'provenKey', value: blob } });
+  const prove = (login, { blob }) => gateway.signIn({ site, login, connection: connection(), provenKey: blob });
 
   test('become one OpenSSH line each', async () => {
     const sshKeys = [`${first.line} desk\n${first.line} again`, rfc4716];
@@ -199,7 +180,7 @@ describe('groups', () => {
 
   test('lose their members when deleted, and a namesake inherits none', async () => {
     const signalled = [];
-    const signals = listener.get(Signals);
+    const signals = services.audit.get(Signals);
     signals.on('access', (where) => signalled.push(where));
     await audited({});
     await groups.deleteGroup({ site, name: 'banks' });
@@ -242,7 +223,7 @@ describe('administrators', () => {
 
   test('the first comes from its file; each password sign-in is recorded, and a token once', async () => {
     const { login, password, token } = backends.administrator;
-    const clock = vi.spyOn(running.get(Clock), 'now').mockReturnValue(Date.now());
+    const clock = vi.spyOn(services.auth.get(Clock), 'now').mockReturnValue(Date.now());
     onTestFinished(() => clock.mockRestore());
     for (const authorization of [
       `Bearer ${token}`,
@@ -300,7 +281,7 @@ describe('administrators', () => {
     await expect(tokensOf('admin').deleteToken({ id: revoked.token.id })).rejects.toMatchObject({ code: 'notFound' });
 
     await tokens.deleteToken({ id: revoked.token.id });
-    const clock = vi.spyOn(running.get(Clock), 'now').mockReturnValue(Date.now() + 3_600_000);
+    const clock = vi.spyOn(services.auth.get(Clock), 'now').mockReturnValue(Date.now() + 3_600_000);
     onTestFinished(() => clock.mockRestore());
     expect(await Promise.all([brief, revoked, orphan].map(works))).toEqual([false, false, true]);
     await administrators.deleteAdministrator({ login: 'ida' });
@@ -333,7 +314,7 @@ describe('administrators', () => {
 
   test('the file is not read again once there is one', async () => {
     const before = await administrators.listAdministrators({});
-    await running.stop();
+    await services.auth.stop();
     await backends.start(auth, { QUAYSIDE_BOOTSTRAP_ADMIN_FILE: '/nonexistent' });
     expect(await waitFor('auth', () => administrators.listAdministrators({}))).toEqual(before);
   });

@@ -103,7 +103,9 @@ test('no secret is in the database, the events or the logs', async () => {
     outcomeOf(peers.admin.client(AdministratorService).authenticate({ authorization }));
   const signIn = (value) =>
     outcomeOf(
-      peers.gateway.client(SignInService).signIn({ site, login: 'acme', credential: { case: 'password', value } }),
+      peers.gateway
+        .client(SignInService)
+        .signIn({ site, login: 'acme', password: value, connection: { protocol: 'sftp' } }),
     );
   expect([
     await authenticate(`Bearer ${bearer}`),

@@ -12,11 +12,16 @@ import { GroupsController } from './groups/groups.controller.ts';
 import { Groups } from './groups/groups.service.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
 import { Passwords } from './passwords/passwords.service.ts';
+import { Credentials } from './sign-in/credentials.service.ts';
 import { PrincipalsController } from './sign-in/principals.controller.ts';
+import { Principals } from './sign-in/principals.service.ts';
 import { SignInController } from './sign-in/sign-in.controller.ts';
+import { SignIn } from './sign-in/sign-in.service.ts';
 import { TokenRow } from './tokens/token.entity.ts';
 import { TokensController } from './tokens/tokens.controller.ts';
 import { Tokens } from './tokens/tokens.service.ts';
+import { UserTokens } from './user-tokens/user-tokens.service.ts';
+import { Ties } from './users/ties.service.ts';
 import { UserRow } from './users/user.entity.ts';
 import { UsersController } from './users/users.controller.ts';
 import { Users } from './users/users.service.ts';
@@ -34,8 +39,13 @@ import { Users } from './users/users.service.ts';
     Passwords,
     Groups,
     GroupsController,
+    Ties,
     Users,
     UsersController,
+    UserTokens,
+    Credentials,
+    Principals,
+    SignIn,
     SignInController,
     PrincipalsController,
     Administrators,

@@ -6,7 +6,21 @@ export class CreateAccounts implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
-      CREATE TABLE users (${RESOURCE_COLUMNS}, password_hash text, last_login_at timestamptz);
+      CREATE TABLE users (
+        ${RESOURCE_COLUMNS},
+        password_hash text,
+        stored_key_ids text[] NOT NULL,
+        certificate_ids text[] NOT NULL,
+        revocations integer NOT NULL DEFAULT 0,
+        last_login_at timestamptz);
+      CREATE INDEX ON users USING gin (certificate_ids);
+      CREATE TABLE user_tokens (
+        hash bytea PRIMARY KEY,
+        serial bigint GENERATED ALWAYS AS IDENTITY,
+        user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
+        basis text NOT NULL,
+        expires_at timestamptz NOT NULL);
+      CREATE INDEX ON user_tokens (user_id);
       CREATE TABLE groups (${RESOURCE_COLUMNS});
       CREATE TABLE memberships (
         user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
@@ -26,6 +40,6 @@ export class CreateAccounts implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE tokens, administrators, memberships, groups, users');
+    await runner.query('DROP TABLE tokens, administrators, memberships, groups, user_tokens, users');
   }
 }

@@ -10,6 +10,7 @@ export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
   sshSignIn: SshSignIn.EITHER,
   tlsSignIn: TlsSignIn.PASSWORD,
   idleTimeout: durationFromMs(15 * 60_000),
+  tokenLifetime: durationFromMs(60 * 60_000),
   ftp: {
     fxp: false,
     noop: true,

@@ -1,6 +1,5 @@
 import * as api from '@quayside/contracts/auth/v1/sign_in';
 import { Database } from '@quayside/database';
-import { QuaysideError } from '@quayside/errors';
 import { foldName } from '@quayside/resources';
 import { RpcController, type Reply } from '@quayside/service';
 import { Any, type FindOperator } from 'typeorm';
@@ -9,21 +8,19 @@ import { Groups } from '../groups/groups.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import { isUuid } from '../uuid.ts';
+import { Principals } from './principals.service.ts';
 
 @RpcController(api.PrincipalService)
 export class PrincipalsController {
   constructor(
+    private readonly principals: Principals,
     private readonly users: Users,
     private readonly groups: Groups,
     private readonly database: Database,
   ) {}
 
-  getPrincipal({ site, userId }: api.GetPrincipalRequest): Reply<typeof api.GetPrincipalResponseSchema> {
-    return this.database.use(async (manager) => {
-      const row = isUuid(userId) && (await manager.findOneBy(UserRow, { site, id: userId }));
-      if (!row) throw new QuaysideError('notFound', `There is no user with the ID "${userId}" in the site "${site}"`);
-      return { principal: await this.users.principalOf(manager, row) };
-    });
+  async getPrincipal({ site, userId }: api.GetPrincipalRequest): Reply<typeof api.GetPrincipalResponseSchema> {
+    return { principal: await this.principals.withId(site, userId) };
   }
 
   resolveNames(request: api.ResolveNamesRequest): Reply<typeof api.ResolveNamesResponseSchema> {

@@ -11,7 +11,6 @@ export class TokenRow {
   @Column('text')
   name!: string;
 
-  /** SHA-256. A token is random and long, so a slow hash would add nothing. */
   @Column('bytea')
   hash!: Buffer;
 

@@ -1,9 +1,10 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { Outbox } from '@quayside/events';
 import { Clock } from '@quayside/service';
+import { hashOfToken } from './token-hash.ts';
 import { TokenRow } from './token.entity.ts';
 
 interface NewToken {
@@ -22,7 +23,7 @@ export class Tokens {
   ) {}
 
   find(bearer: string): Promise<TokenRow | null> {
-    return this.database.use((manager) => manager.findOneBy(TokenRow, { hash: hashOf(bearer) }));
+    return this.database.use((manager) => manager.findOneBy(TokenRow, { hash: hashOfToken(bearer) }));
   }
 
   async add(tx: Transaction, { administratorId, name, bearer, expiresAt }: NewToken, actor?: Actor): Promise<TokenRow> {
@@ -31,7 +32,7 @@ export class Tokens {
       id: randomUUID(),
       administratorId,
       name,
-      hash: hashOf(bearer),
+      hash: hashOfToken(bearer),
       createdAt,
       expiresAt: expiresAt ?? null,
     };
@@ -44,8 +45,4 @@ export class Tokens {
     const { affected } = await tx.delete(TokenRow, id);
     if (affected) await this.outbox.add(tx, { type: 'token.deleted', actor, change: { kind: 'token', name } });
   }
-}
-
-function hashOf(bearer: string): Buffer {
-  return createHash('sha256').update(bearer).digest();
 }

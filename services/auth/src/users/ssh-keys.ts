@@ -1,4 +1,3 @@
-import type { User } from '@quayside/contracts/auth/v1/users';
 import { hasCode, invalidFields, type Violation } from '@quayside/errors';
 import { keyFromBlob, parsePublicKeys } from '@quayside/ssh-keys';
 
@@ -20,13 +19,17 @@ export function normalSshKeys(entries: string[]): string[] {
   return [...lines.values()];
 }
 
-/** The offered key is read even when there is no such user, so that the time taken does not tell. */
-export function holdsSshKey(user: User | undefined, blob: Uint8Array): boolean {
+/** The keys of such lines, in SSH wire form. */
+export function blobsOf(lines: string[]): Buffer[] {
+  return lines.map((line) => Buffer.from(line.split(' ')[1] ?? '', 'base64'));
+}
+
+/** An offered key in the form in which keys are stored, or undefined if it is no usable key. */
+export function normalBlob(blob: Uint8Array): Buffer | undefined {
   try {
-    const offered = keyFromBlob(Buffer.from(blob)).blob.toString('base64');
-    return user?.sshKeys.some((line) => line.split(' ')[1] === offered) ?? false;
+    return keyFromBlob(Buffer.from(blob)).blob;
   } catch (error) {
-    if (hasCode(error, 'invalid')) return false;
+    if (hasCode(error, 'invalid')) return undefined;
     throw error;
   }
 }

@@ -1,16 +1,15 @@
-import { create } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
-import { PrincipalSchema, type Principal } from '@quayside/contracts/auth/v1/sign_in';
 import { UserSchema, type User } from '@quayside/contracts/auth/v1/users';
-import type { Transaction } from '@quayside/database';
+import { Database, type Transaction } from '@quayside/database';
 import { invalidFields } from '@quayside/errors';
 import { foldName, ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { Groups } from '../groups/groups.service.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
-import { inherit } from '../settings/inheritance.ts';
-import { homeOf, normaliseHome } from './home.ts';
+import { UserTokens } from '../user-tokens/user-tokens.service.ts';
+import { normaliseHome } from './home.ts';
 import { normalSshKeys } from './ssh-keys.ts';
+import { Ties } from './ties.service.ts';
 import { UserRow } from './user.entity.ts';
 
 type UserDraft = Draft<typeof UserSchema, UserRow>;
@@ -23,6 +22,9 @@ export class Users {
     stores: ResourceStores,
     private readonly groups: Groups,
     private readonly passwords: Passwords,
+    private readonly ties: Ties,
+    private readonly database: Database,
+    tokens: UserTokens,
   ) {
     this.store = stores.of({
       schema: UserSchema,
@@ -31,25 +33,15 @@ export class Users {
       prepare: (draft) => this.prepare(draft),
       saved: async ({ tx, row, next, names }) => {
         if (names('groups')) await groups.setMemberships(tx, row.site, row.id, next.groups);
+        if (next.settings?.enabled === false)
+          await tokens.revokeAll(tx, row.site, { user: next.login, userId: row.id });
       },
       present: (found, tx) => this.present(found, tx),
     });
   }
 
-  /** The one place where a setting that was left out gets its value. */
-  async principalOf(manager: Transaction, row: UserRow): Promise<Principal> {
-    const user = this.store.specOf(row);
-    const { login, fullName, email, description, settings } = user;
-    return create(PrincipalSchema, {
-      id: row.id,
-      login,
-      settings: inherit([{ name: 'user', settings }]).settings,
-      home: homeOf(user),
-      groups: (await this.groups.membershipsOf(manager, [row.id])).get(row.id),
-      fullName,
-      email,
-      description,
-    });
+  find(site: string, login: string): Promise<UserRow | null> {
+    return this.database.use((manager) => this.store.find(manager, site, login));
   }
 
   private async prepare(draft: UserDraft): Promise<string[]> {
@@ -57,6 +49,7 @@ export class Users {
     normaliseHome(next);
     if (names('sshKeys')) next.sshKeys = normalSshKeys(next.sshKeys);
     if (names('groups')) next.groups = await this.normalGroups(draft);
+    await this.ties.prepare(draft);
     return this.passwords.apply(draft);
   }
 
@@ -76,6 +69,7 @@ export class Users {
       tx,
       found.map(({ row }) => row.id),
     );
+    await this.ties.present(found[0]?.row.site ?? '', found);
     for (const { row, resource } of found) {
       resource.groups = memberships.get(row.id)?.map(({ name }) => name) ?? [];
       resource.hasPassword = Boolean(row.passwordHash);

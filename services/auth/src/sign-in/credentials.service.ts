@@ -1,0 +1,53 @@
+import { Injectable } from '@nestjs/common';
+import type { SignInRequest } from '@quayside/contracts/auth/v1/sign_in';
+import { Database } from '@quayside/database';
+import { ArrayContains } from 'typeorm';
+import { Passwords } from '../passwords/passwords.service.ts';
+import { blobsOf, normalBlob } from '../users/ssh-keys.ts';
+import { Ties } from '../users/ties.service.ts';
+import { UserRow } from '../users/user.entity.ts';
+import { Users } from '../users/users.service.ts';
+import type { Refusal } from './refusals.ts';
+import { isSsh, type Evidence } from './sign-in.policy.ts';
+
+/** Checks credentials. It does the same work for an account that does not exist, so the time gives no login away. */
+@Injectable()
+export class Credentials {
+  constructor(
+    private readonly users: Users,
+    private readonly ties: Ties,
+    private readonly passwords: Passwords,
+    private readonly database: Database,
+  ) {}
+
+  /** The user whom the login names or, with no login, the only one who is tied to the certificate. */
+  async claimedUser({ site, login, certificateId }: SignInRequest): Promise<UserRow | Refusal> {
+    if (login !== '' || certificateId === '') return (await this.users.find(site, login)) ?? 'unknownLogin';
+    const where = { site, certificateIds: ArrayContains([certificateId]) };
+    const [first, second] = await this.database.use((manager) => manager.find(UserRow, { where, take: 2 }));
+    return second ? 'sharedCertificate' : (first ?? 'badCertificate');
+  }
+
+  async examine(row: UserRow | null, request: SignInRequest): Promise<Evidence> {
+    const { site, password, provenKey, certificateId } = request;
+    const evidence: Evidence = {};
+    if (password !== undefined)
+      evidence.password = (await this.passwords.faultOf(row?.passwordHash, password)) ?? 'right';
+    if (isSsh(request.connection?.protocol ?? '')) {
+      if (provenKey.length > 0) evidence.proof = (await this.holdsKey(site, row, provenKey)) ? 'right' : 'badKey';
+    } else if (certificateId !== '') {
+      // The handshake may have been long ago.
+      const isTrusted = (await this.ties.trustedAmong(site, [certificateId])).length > 0;
+      evidence.proof = isTrusted && row?.certificateIds.includes(certificateId) ? 'right' : 'badCertificate';
+    }
+    return evidence;
+  }
+
+  async holdsKey(site: string, row: UserRow | null, blob: Uint8Array): Promise<boolean> {
+    const offered = normalBlob(blob);
+    if (!offered) return false;
+    const isOffered = (held: Uint8Array): boolean => offered.equals(held);
+    if (row && blobsOf(this.users.store.specOf(row).sshKeys).some(isOffered)) return true;
+    return (await this.ties.storedKeysOf(site, row?.storedKeyIds ?? [])).some(isOffered);
+  }
+}

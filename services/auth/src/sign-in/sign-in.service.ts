@@ -1,0 +1,102 @@
+import { create } from '@bufbuild/protobuf';
+import { timestampFromDate } from '@bufbuild/protobuf/wkt';
+import { Injectable } from '@nestjs/common';
+import { SignInResponseSchema, type SignInRequest, type SignInResponse } from '@quayside/contracts/auth/v1/sign_in';
+import { Database } from '@quayside/database';
+import { QuaysideError } from '@quayside/errors';
+import { Outbox } from '@quayside/events';
+import { foldName } from '@quayside/resources';
+import { Clock } from '@quayside/service';
+import { UserTokens } from '../user-tokens/user-tokens.service.ts';
+import { UserRow } from '../users/user.entity.ts';
+import { Users } from '../users/users.service.ts';
+import { Credentials } from './credentials.service.ts';
+import { Principals, type FullPrincipal } from './principals.service.ts';
+import { REFUSALS, type Refusal } from './refusals.ts';
+import { hasRightCredential, judge, judgeAccount, judgeStranger, type Verdict } from './sign-in.policy.ts';
+import { basisOf } from './stamp.ts';
+
+interface Finding {
+  readonly verdict: Verdict;
+  readonly row?: UserRow | null;
+  readonly principal?: FullPrincipal;
+  readonly expiresAt?: Date;
+}
+
+const TOKEN_PROTOCOLS = ['http', 'https'];
+
+/** Decides on an attempt to sign in, and records it. */
+@Injectable()
+export class SignIn {
+  constructor(
+    private readonly users: Users,
+    private readonly credentials: Credentials,
+    private readonly principals: Principals,
+    private readonly tokens: UserTokens,
+    private readonly database: Database,
+    private readonly outbox: Outbox,
+    private readonly clock: Clock,
+  ) {}
+
+  async attempt(request: SignInRequest): Promise<SignInResponse> {
+    const { verdict, row, principal, expiresAt } = await (request.token === ''
+      ? this.byCredentials(request)
+      : this.byToken(request));
+    if (verdict !== 'accepted') {
+      if ('missing' in verdict) return create(SignInResponseSchema, verdict);
+      return this.refuse(request, row, verdict.refusal);
+    }
+    if (!principal) throw new Error('A sign-in was accepted for nobody');
+    await this.record(request, principal);
+    return create(SignInResponseSchema, { principal, expiresAt: expiresAt && timestampFromDate(expiresAt) });
+  }
+
+  private async byCredentials(request: SignInRequest): Promise<Finding> {
+    const claimed = await this.credentials.claimedUser(request);
+    const row = typeof claimed === 'string' ? null : claimed;
+    const evidence = await this.credentials.examine(row, request);
+    const attempt = { protocol: request.connection?.protocol ?? '', evidence, mayContinue: request.mayContinue };
+    if (row && hasRightCredential(evidence)) {
+      const principal = await this.principals.of(row);
+      return { verdict: judge(principal.settings, attempt), row, principal };
+    }
+    const verdict = judgeStranger(attempt);
+    const isNobody = typeof claimed === 'string' && 'refusal' in verdict;
+    return { verdict: isNobody ? { refusal: claimed } : verdict, row };
+  }
+
+  private async byToken({ site, login, token, connection }: SignInRequest): Promise<Finding> {
+    const protocol = connection?.protocol ?? '';
+    const found = await this.tokens.find(token);
+    const row = found && (await this.database.use((manager) => manager.findOneBy(UserRow, { site, id: found.userId })));
+    if (!found || !row || (login !== '' && foldName(login) !== row.key)) return { verdict: { refusal: 'badToken' } };
+    if (!TOKEN_PROTOCOLS.includes(protocol)) return { verdict: { refusal: 'credentialNotAllowed' }, row };
+    if (found.expiresAt.getTime() <= this.clock.now()) return { verdict: { refusal: 'tokenExpired' }, row };
+
+    const principal = await this.principals.of(row);
+    const isOutdated = principal.settings.enabled && found.basis !== basisOf(principal.credentialStamp);
+    const verdict = isOutdated ? ({ refusal: 'tokenOutdated' } as const) : judgeAccount(principal.settings, protocol);
+    return { verdict, row, principal, expiresAt: found.expiresAt };
+  }
+
+  /** Nobody gets in before the record of it is committed. */
+  private record({ site, connection }: SignInRequest, { id, login }: FullPrincipal): Promise<void> {
+    return this.database.transaction(async (tx) => {
+      await this.outbox.add(tx, { type: 'user.loggedIn', site, actor: { user: login, userId: id, connection } });
+      await tx.query('UPDATE users SET last_login_at = greatest(last_login_at, $2) WHERE id = $1', [
+        id,
+        new Date(this.clock.now()),
+      ]);
+    });
+  }
+
+  private async refuse(
+    { site, login, connection }: SignInRequest,
+    row: Finding['row'],
+    reason: Refusal,
+  ): Promise<never> {
+    const actor = { user: row ? this.users.store.specOf(row).login : login, userId: row?.id, connection };
+    await this.outbox.record({ type: 'user.loginFailed', site, actor, reason, message: REFUSALS[reason] });
+    throw new QuaysideError('unauthenticated', 'The login or its credential is wrong');
+  }
+}

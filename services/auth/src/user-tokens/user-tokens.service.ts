@@ -1,0 +1,109 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { millisecondsOf } from '@quayside/contracts';
+import type { Principal } from '@quayside/contracts/auth/v1/sign_in';
+import type { Actor } from '@quayside/contracts/events/v1/event';
+import { Database, type Transaction } from '@quayside/database';
+import { QuaysideError } from '@quayside/errors';
+import { Outbox, Signals } from '@quayside/events';
+import { Clock } from '@quayside/service';
+import { basisOf } from '../sign-in/stamp.ts';
+import { hashOfToken } from '../tokens/token-hash.ts';
+import { isUuid } from '../uuid.ts';
+
+const MAX_TOKENS_PER_USER = 100;
+
+const ENDINGS = {
+  request: 'The user revoked the token',
+  tooMany: `The user asked for more than ${MAX_TOKENS_PER_USER} tokens, so the oldest was revoked`,
+  accountDisabled: 'The account was disabled, so its tokens were revoked',
+} as const;
+
+export interface UserToken {
+  readonly userId: string;
+  readonly basis: string;
+  readonly expiresAt: Date;
+}
+
+type Owner = Pick<Actor, 'user' | 'userId' | 'connection'>;
+
+/** The bearer tokens of site users. */
+@Injectable()
+export class UserTokens {
+  constructor(
+    private readonly database: Database,
+    private readonly outbox: Outbox,
+    private readonly signals: Signals,
+    private readonly clock: Clock,
+  ) {}
+
+  async find(token: string): Promise<UserToken | undefined> {
+    const [found] = await this.database.query<UserToken>(
+      'SELECT user_id AS "userId", basis, expires_at AS "expiresAt" FROM user_tokens WHERE hash = $1',
+      [hashOfToken(token)],
+    );
+    return found;
+  }
+
+  issue(site: string, owner: Owner, principal: Principal): Promise<{ token: string; expiresAt: Date }> {
+    const token = `qsu_${randomBytes(32).toString('base64url')}`;
+    const now = this.clock.now();
+    const expiresAt = new Date(now + millisecondsOf(principal.settings?.tokenLifetime));
+    const { id } = principal;
+    const basis = basisOf(principal.credentialStamp);
+    return this.database.transaction(async (tx) => {
+      if (!(await this.hold(tx, site, id))) throw new QuaysideError('unauthenticated', 'The account has been deleted');
+      await tx.query('DELETE FROM user_tokens WHERE user_id = $1 AND expires_at <= $2', [id, new Date(now)]);
+      await tx.query('INSERT INTO user_tokens (hash, user_id, basis, expires_at) VALUES ($1, $2, $3, $4)', [
+        hashOfToken(token),
+        id,
+        basis,
+        expiresAt,
+      ]);
+      const message = `It is good until ${expiresAt.toISOString()}`;
+      await this.outbox.add(tx, { type: 'user.tokenIssued', site, actor: owner, message });
+      const surplus = await tx.query<{ hash: Buffer }[]>(
+        'SELECT hash FROM user_tokens WHERE user_id = $1 ORDER BY serial DESC OFFSET $2',
+        [id, MAX_TOKENS_PER_USER],
+      );
+      for (const { hash } of surplus) await this.end(tx, site, owner, 'tooMany', hash);
+      return { token, expiresAt };
+    });
+  }
+
+  /** Another user's token is left alone. */
+  revoke(site: string, owner: Owner, token: string): Promise<void> {
+    return this.database.transaction(async (tx) => {
+      if (await this.hold(tx, site, owner.userId)) await this.end(tx, site, owner, 'request', hashOfToken(token));
+    });
+  }
+
+  /** So that enabling the account again does not bring them back. */
+  async revokeAll(tx: Transaction, site: string, owner: Owner): Promise<void> {
+    if (await this.hold(tx, site, owner.userId)) await this.end(tx, site, owner, 'accountDisabled', null);
+  }
+
+  /** One change at a time to a user's tokens. False if the site has no such user. */
+  private async hold(tx: Transaction, site: string, userId: string): Promise<boolean> {
+    const lock = 'SELECT id FROM users WHERE site = $1 AND id = $2 FOR NO KEY UPDATE';
+    return isUuid(userId) && (await tx.query<unknown[]>(lock, [site, userId])).length > 0;
+  }
+
+  /** With no hash, all of them. The new count changes the stamp, so a gateway stops taking them on trust. */
+  private async end(
+    tx: Transaction,
+    site: string,
+    owner: Owner,
+    reason: keyof typeof ENDINGS,
+    hash: Buffer | null,
+  ): Promise<void> {
+    const [, count] = await tx.query<[unknown, number]>(
+      'DELETE FROM user_tokens WHERE user_id = $1 AND hash = coalesce($2, hash)',
+      [owner.userId, hash],
+    );
+    if (count === 0) return;
+    await tx.query('UPDATE users SET revocations = revocations + 1 WHERE id = $1', [owner.userId]);
+    await this.outbox.add(tx, { type: 'user.tokenRevoked', site, actor: owner, reason, message: ENDINGS[reason] });
+    this.database.afterCommit(tx, () => this.signals.send('access', site));
+  }
+}
