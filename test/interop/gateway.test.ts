@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { PORTS, SERVICE_PORTS } from '@quayside/service/ports';
 import { describe, expect, test } from 'vitest';
-import { PacketType } from '../../libs/sftp/src/sftp/packet-types.ts';
+import { PacketType } from '../../libs/sftp/src/packet-types.ts';
 import { connectSsh, NEW_FILE, RawClient } from '../../libs/sftp/src/testing/raw-client.ts';
 import { makeSshKey, requirePeers, run, sftp, waitFor } from '../support/index.ts';
 import { hashOf, PASSWORD, startSite } from './site.ts';

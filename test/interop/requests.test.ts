@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statfsSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { PacketType } from '../../libs/sftp/src/sftp/packet-types.ts';
+import { PacketType } from '../../libs/sftp/src/packet-types.ts';
 import { NEW_FILE, Open, packet, type RawClient } from '../../libs/sftp/src/testing/raw-client.ts';
 import { temporaryFolder } from '../support/index.ts';
 import { hashOf, startSite } from './site.ts';

@@ -14,6 +14,7 @@ export const DEBIAN_PEERS = {
   lftp: { package: 'lftp', file: '/usr/bin/lftp' },
   curl: { package: 'curl', file: '/usr/bin/curl' },
   psftp: { package: 'putty-tools', file: '/usr/bin/psftp' },
+  pscp: { package: 'putty-tools', file: '/usr/bin/pscp' },
   puttygen: { package: 'putty-tools', file: '/usr/bin/puttygen' },
   jsch: { package: 'libjsch-java', file: '/usr/share/java/jsch.jar' },
   java: { package: 'default-jdk-headless', file: '/usr/bin/javac' },

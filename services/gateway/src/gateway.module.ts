@@ -5,10 +5,11 @@ import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
 import { Traffic } from './listeners/traffic.metrics.ts';
 import { Sessions } from './sign-in/sessions.service.ts';
 import { UserFiles } from './sign-in/user-files.service.ts';
-import { SftpProtocol } from './sftp/sftp.protocol.ts';
+import { SshServers } from './ssh/ssh-servers.service.ts';
+import { SshProtocol } from './ssh/ssh.protocol.ts';
 import { SiteTls } from './tls/site-tls.service.ts';
 
-const protocols = [SftpProtocol];
+const protocols = [SshProtocol];
 
 @Module({
   imports: [SignalsModule],
@@ -18,6 +19,7 @@ const protocols = [SftpProtocol];
     Listeners,
     Sessions,
     SiteTls,
+    SshServers,
     Traffic,
     UserFiles,
   ],

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { QuaysideError } from '@quayside/errors';
-import type { OpenMode, SftpDriver, SftpFile } from '../sftp/driver.ts';
+import type { OpenMode, SftpDriver, SftpFile } from '../driver.ts';
 
 /** One flat folder in memory. A file appears when it is closed. */
 export class MemoryDriver implements SftpDriver {

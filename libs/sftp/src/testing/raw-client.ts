@@ -1,8 +1,7 @@
 import { once } from 'node:events';
+import { encode, type Field, FieldReader } from '@quayside/ssh';
 import ssh2, { type ClientChannel, type ConnectConfig } from 'ssh2';
-import { PacketType } from '../sftp/packet-types.ts';
-import { encode, type Field } from '../wire/encode.ts';
-import { FieldReader } from '../wire/field-reader.ts';
+import { PacketType } from '../packet-types.ts';
 
 export const Open = { read: 0x01, write: 0x02, append: 0x04, create: 0x08, truncate: 0x10, exclusive: 0x20 };
 export const NEW_FILE = Open.write | Open.create | Open.truncate;

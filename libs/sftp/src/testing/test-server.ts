@@ -1,29 +1,39 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
+import { type ConnectionHooks, type SshConnection, type ServerLimits, type Verdict, SshServer } from '@quayside/ssh';
 import { generateHostKeys } from '@quayside/ssh-keys';
 import { onTestFinished } from 'vitest';
-import type { ConnectionHooks, SshConnection } from '../ssh/connection.ts';
-import type { ServerLimits } from '../ssh/limits.ts';
-import { SftpServer } from '../ssh/server.ts';
+import { asksForSftp, SftpSession } from '../session.ts';
 import { MemoryDriver } from './memory-driver.ts';
 
 export const keys = await generateHostKeys();
 
+export function acceptedWith(driver: MemoryDriver): Verdict {
+  return {
+    outcome: 'accepted',
+    launch: (request, channel, listener) =>
+      asksForSftp(request) ? new SftpSession(channel, driver, listener) : undefined,
+  };
+}
+
 /** A server on loopback, for the length of one test. By default it admits the password "right" and no key. */
-export async function startServer(limits: Partial<ServerLimits> = {}, hooks: Partial<ConnectionHooks> = {}) {
+export async function startServer(
+  limits: Partial<ServerLimits> = {},
+  hooks: Partial<ConnectionHooks> = {},
+  options = {},
+) {
   const driver = new MemoryDriver();
   const connections: SshConnection[] = [];
   const unexpected: unknown[] = [];
-  const engine = await SftpServer.create(
-    keys.map((key) => key.privateKey),
-    limits,
-  );
+  const engine = await SshServer.create({ hostKeys: keys.map((key) => key.privateKey), ...options }, limits);
   const listener = createServer((socket) => {
     connections.push(
       engine.serve(socket, {
         acceptsKey: async () => false,
-        signIn: async (_, credential) =>
-          credential.method === 'publickey' || credential.password === 'right' ? driver : undefined,
+        signIn: async (_, [credential]) =>
+          credential.method === 'publickey' || credential.password === 'right'
+            ? acceptedWith(driver)
+            : { outcome: 'refused' },
         unexpectedError: (error) => unexpected.push(error),
         ...hooks,
       }),

@@ -5,6 +5,7 @@ import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { PORTS } from '@quayside/service/ports';
+import { DEFAULT_ALGORITHMS } from '@quayside/ssh/algorithms';
 
 export const DEFAULT_SITE = 'default';
 
@@ -22,7 +23,13 @@ export function withDefaults(site: Site): Site {
   const defaults = create(SiteSchema, {
     ...Object.fromEntries(listeners),
     root: site.name,
-    sshOptions: { softwareVersion: 'Quayside', encoding: NameEncoding.UTF8 },
+    sshOptions: {
+      ciphers: DEFAULT_ALGORITHMS.ciphers.join(','),
+      macs: DEFAULT_ALGORITHMS.macs.join(','),
+      keyExchanges: DEFAULT_ALGORITHMS.keyExchanges.join(','),
+      softwareVersion: 'Quayside',
+      encoding: NameEncoding.UTF8,
+    },
     ftpOptions: {
       passive: { proxyProtocol: false },
       requireTlsResumption: false,

@@ -6,6 +6,7 @@ import type { Violation } from '@quayside/errors';
 import { Settings } from '@quayside/service';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 import { listenerViolations, portClashes } from './listener.policy.ts';
+import { sshViolations } from './ssh.policy.ts';
 
 /** Where a site may keep its files and listen. It is given sites with their defaults filled in. */
 @Injectable()
@@ -18,6 +19,7 @@ export class SitePolicy {
       ...(rootProblem ? [{ field: 'root', message: rootProblem }] : []),
       ...listenerViolations(site, 65_535 - this.settings.portOffset),
       ...cipherViolations(SiteSchema, site),
+      ...sshViolations(site),
     ];
   }
 

@@ -18,6 +18,11 @@ export class Account {
     this.files = opened.files;
   }
 
+  /** `files`, with events that name another protocol than the sign-in did. */
+  filesBy(protocol: string): FileSystem {
+    return this.opened.filesBy(protocol);
+  }
+
   /** Every field is set. */
   get settings(): AccountSettings {
     return this.opened.view.last.view.settings ?? create(AccountSettingsSchema);

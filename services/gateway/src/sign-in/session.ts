@@ -11,7 +11,7 @@ import { describeCredentials, requestFieldsOf, type Credential } from './credent
 import { sendableText } from './sendable.ts';
 import type { OpenedFiles, UserFiles } from './user-files.service.ts';
 
-export type StopReason = 'accountDisabled' | 'protocolNotAllowed' | 'timeout' | 'shutdown';
+export type StopReason = 'accountDisabled' | 'protocolNotAllowed' | 'timeout' | 'shutdown' | 'crowded';
 
 /** An `error` is a refusal too, but one that the client may try again. */
 export type SignInOutcome =
@@ -35,6 +35,8 @@ export interface Caller {
   hangUp(description: string): void;
   /** For how many milliseconds the client has neither asked for anything nor moved a byte of a file. */
   idleMs(): number;
+  /** For a connection that can carry more protocols than the one that it signed in with. */
+  usesAllowedProtocols?(): boolean;
 }
 
 export interface SessionDependencies {
@@ -49,6 +51,7 @@ const DESCRIPTIONS: Record<StopReason, string> = {
   protocolNotAllowed: 'the account may no longer use this protocol',
   timeout: 'the connection was idle for too long',
   shutdown: 'the server is shutting down; connect again to resume',
+  crowded: 'too many connections are waiting to sign in; try again later',
 };
 const SIGN_OUT_PATIENCE_MS = 60_000;
 
@@ -58,6 +61,8 @@ export class Session {
   private user?: { readonly account: Account; readonly opened: OpenedFiles };
   /** The auth service has then audited an attempt, and the keys that came before it need no record. */
   private hasTried = false;
+  /** Half of a sign-in that needs two credentials, until the auth service hears of the other half. */
+  private unfinished?: { readonly login: string; readonly connection: Connection };
   private stopReason?: StopReason;
 
   constructor(
@@ -92,10 +97,15 @@ export class Session {
     const { site } = this.caller;
     const connection = this.connectionWith(describeCredentials(credentials));
     this.hasTried = true;
+    this.unfinished = undefined;
     try {
       const request = { site, login: sendableText(login), connection, mayContinue };
       const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request));
-      if (response.missing !== '') return { outcome: 'incomplete', missing: response.missing };
+      if (response.missing !== '') {
+        // A TLS client may show a certificate that it has for the connection alone.
+        if (credentials.some((each) => !('certificateId' in each))) this.unfinished = { login, connection };
+        return { outcome: 'incomplete', missing: response.missing };
+      }
       const account = await this.admit(response, connection);
       count('accepted');
       return { outcome: 'accepted', account };
@@ -113,7 +123,8 @@ export class Session {
     if (!account || this.stopReason) return;
     const { idleTimeout } = account.settings;
     const limit = idleTimeout ? millisecondsOf(idleTimeout) : 0;
-    if (!account.mayUse(account.actor.connection?.protocol ?? '')) this.stop('protocolNotAllowed');
+    const isAllowed = this.caller.usesAllowedProtocols?.() ?? account.mayUse(account.actor.connection?.protocol ?? '');
+    if (!isAllowed) this.stop('protocolNotAllowed');
     else if (limit > 0 && this.caller.idleMs() > limit) this.stop('timeout');
   }
 
@@ -127,6 +138,10 @@ export class Session {
     if (this.user) {
       await this.user.opened.close();
       await this.signOut(this.user.account.actor, this.stopReason ?? reason);
+    } else if (this.unfinished) {
+      const { login, connection } = this.unfinished;
+      this.dependencies.count('refused');
+      await this.signOut(create(ActorSchema, { user: sendableText(login), connection }), 'missingCredential');
     } else if (keyLogin !== undefined && !this.hasTried && !this.stopReason) {
       this.dependencies.count('refused');
       const connection = this.connectionWith('publickey');

@@ -6,6 +6,7 @@ import { Logger, Loops, Metrics, Peers } from '@quayside/service';
 import type { Counter } from 'prom-client';
 import { type Caller, Session } from './session.ts';
 import { UserFiles } from './user-files.service.ts';
+import { WaitingRoom } from './waiting-room.ts';
 
 /** The other services may be stopping too, so a connection's last records may never be taken. */
 const SHUTDOWN_PATIENCE_MS = 8000;
@@ -16,6 +17,8 @@ export class Sessions implements BeforeApplicationShutdown {
   private readonly auth: Client<typeof SignInService>;
   private readonly signIns: Counter<'site' | 'protocol' | 'outcome'>;
   private readonly live = new Set<Session>();
+  private readonly waiting = new WaitingRoom<Session>();
+  private readonly turnedAway: Counter;
 
   constructor(
     private readonly userFiles: UserFiles,
@@ -26,6 +29,11 @@ export class Sessions implements BeforeApplicationShutdown {
   ) {
     this.auth = peers.client(SignInService);
     this.signIns = metrics.counter('sign_ins_total', 'Attempts to sign in', ['site', 'protocol', 'outcome']);
+    this.turnedAway = metrics.counter(
+      'connections_turned_away_total',
+      'Connections ended because too many had not signed in',
+      [],
+    );
     loops.every('Enforcing settings', 1000, async () => this.live.forEach((session) => session.enforceSettings()));
   }
 
@@ -34,10 +42,18 @@ export class Sessions implements BeforeApplicationShutdown {
       auth: this.auth,
       userFiles: this.userFiles,
       logger: this.logger,
-      count: (outcome) => this.signIns.inc({ site: caller.site, protocol: caller.describe().protocol, outcome }),
+      count: (outcome) => {
+        if (outcome === 'accepted') this.waiting.leave(session);
+        this.signIns.inc({ site: caller.site, protocol: caller.describe().protocol, outcome });
+      },
     });
     this.live.add(session);
-    void session.ended.then(() => this.live.delete(session));
+    // The caller cannot be described or hung up on before it has its session.
+    queueMicrotask(() => this.seat(session, caller));
+    void session.ended.then(() => {
+      this.live.delete(session);
+      this.waiting.leave(session);
+    });
     return session;
   }
 
@@ -47,5 +63,11 @@ export class Sessions implements BeforeApplicationShutdown {
     const ended = Promise.all([...this.live].map((session) => session.ended));
     await Promise.race([ended, sleep(SHUTDOWN_PATIENCE_MS, undefined, { ref: false })]);
     if (this.live.size > 0) this.logger.warn('Some connections did not end in time', { count: this.live.size });
+  }
+
+  private seat(session: Session, caller: Caller): void {
+    const unwanted = this.waiting.enter(session, caller.describe().remoteAddress);
+    if (unwanted) this.turnedAway.inc();
+    unwanted?.stop('crowded');
   }
 }

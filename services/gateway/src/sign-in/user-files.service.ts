@@ -1,5 +1,6 @@
+import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '@quayside/contracts/events/v1/event';
+import { type Actor, ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
 import { ViewService } from '@quayside/contracts/vfs/v1/views';
 import { Signals } from '@quayside/events/signals';
@@ -9,6 +10,8 @@ import { Logger, Loops, Peers } from '@quayside/service';
 
 export interface OpenedFiles {
   readonly files: FileSystem;
+  /** The same files, for a connection that carries a second protocol, which their events then name. */
+  filesBy(protocol: string): FileSystem;
   readonly view: LiveView;
   /** Resolves once the connection's file events are on record. */
   close(): Promise<void>;
@@ -60,21 +63,32 @@ export class UserFiles {
       release();
       throw error;
     }
-    const files = new FileSystem({
+    const byProtocol = new Map<string, FileSystem>();
+    const filesBy = (protocol: string): FileSystem => {
+      const connection = { ...(actor.connection ?? create(ConnectionSchema)), protocol };
+      const files = byProtocol.get(protocol) ?? this.filesOf(site, view, { ...actor, connection });
+      byProtocol.set(protocol, files);
+      return files;
+    };
+    return {
+      files: filesBy(actor.connection?.protocol ?? ''),
+      filesBy,
+      view,
+      async close() {
+        release();
+        await Promise.all(byProtocol.values().map((files) => files.flush()));
+      },
+    };
+  }
+
+  private filesOf(site: string, view: LiveView, actor: Actor): FileSystem {
+    return new FileSystem({
       view,
       actor,
       journal: this.journal,
       onUnrecorded: ({ type, file }, error) =>
         this.logger.error('An event could not be audited', { site, login: actor.user, type, path: file?.path, error }),
     });
-    return {
-      files,
-      view,
-      close() {
-        release();
-        return files.flush();
-      },
-    };
   }
 
   private share(site: string, userId: string): SharedView {

@@ -1,0 +1,12 @@
+export { WINDOW_BYTES } from './channel.ts';
+export type { ConnectionEnd, ConnectionHooks, SshConnection } from './connection.ts';
+export type { ServerOptions } from './identity.ts';
+export type { ServerLimits } from './limits.ts';
+export type { Launcher, Program, ProgramChannel, ProgramListener, ProgramRequest } from './program.ts';
+export { refusal } from './refusal.ts';
+export { SshServer } from './server.ts';
+export type { Authenticator, Credential, KeyAttempt, Verdict } from './sign-in.ts';
+export { hasNativeCiphers } from './ssh2-internals.ts';
+export { ByteQueue } from './wire/byte-queue.ts';
+export { encode, type Field } from './wire/encode.ts';
+export { FieldReader, ProtocolError } from './wire/field-reader.ts';
