@@ -145,6 +145,26 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     });
   }
 
+  /** The resource keeps its ID. Only for kinds that others refer to by ID, or not at all. */
+  async rename({ site = '' }: Scope, name: string, newName: string, actor: Actor): Promise<MessageShape<Schema>> {
+    return this.database.transaction(async (tx) => {
+      await this.database.lock(tx, ...[name, newName].map((each) => this.lockOf(site, each)));
+      const row = await this.require(tx, site, name);
+      const other = await this.find(tx, site, newName);
+      if (other && other.id !== row.id)
+        throw new QuaysideError('alreadyExists', `There is already a ${this.describe(site, newName)}`);
+      const previous = await this.presentOne(row, tx);
+      const next = { ...previous, [(this.keyField as DescField).localName]: newName };
+      const [violation] = findViolations(this.kind.schema, next);
+      if (violation) throw invalidFields([{ field: 'newName', message: violation.message }]);
+      const change = { kind: this.noun, name: this.nameOf(previous) };
+      const type = `${this.kind.eventNoun ?? this.noun}.renamed`;
+      await this.outbox.add(tx, { type, site, actor, change, message: `Its new name is "${newName}"` });
+      row.key = this.keyOf(newName);
+      return this.save({ tx, row, previous, next, dryRun: false, names: () => false }, 'updated', ['name'], actor);
+    });
+  }
+
   /** The row of that name, for the service's own use. */
   find(manager: Transaction, site: string, name: string): Promise<Row | null> {
     return manager.findOneBy(this.kind.entity, { site, key: this.keyOf(name) } as FindOptionsWhere<Row>);
@@ -184,7 +204,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     work: (tx: Transaction) => Promise<Result>,
   ): Promise<Result> {
     return this.database.transaction(async (tx) => {
-      await this.database.lock(tx, `${this.noun}/${site}/${this.keyOf(name)}`);
+      await this.database.lock(tx, this.lockOf(site, name));
       return work(tx);
     });
   }
@@ -226,6 +246,10 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     await this.outbox.add(tx, { type: `${this.kind.eventNoun ?? this.noun}.${verb}`, site: row.site, actor, change });
     for (const topic of this.kind.signals ?? [])
       this.database.afterCommit(tx, () => this.signals.send(topic, row.site));
+  }
+
+  private lockOf(site: string, name: string): string {
+    return `${this.noun}/${site}/${this.keyOf(name)}`;
   }
 
   private nameOf(resource: MessageShape<Schema>): string {

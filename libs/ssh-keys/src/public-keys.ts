@@ -19,3 +19,24 @@ export function parsePublicKeys(text: string): SshPublicKey[] {
   if (keys.length === 0) throw refusal('there is no SSH public key in this text');
   return keys;
 }
+
+/** RFC 4716. No line may pass 72 bytes, and no header's value 1024. */
+export function toRfc4716({ blob, comment }: SshPublicKey): string {
+  const header = comment === '' ? [] : [wrapHeader(`Comment: "${comment.slice(0, 250).toWellFormed()}"`)];
+  const body = blob.toString('base64').match(/.{1,70}/g) ?? [];
+  return ['---- BEGIN SSH2 PUBLIC KEY ----', ...header, ...body, '---- END SSH2 PUBLIC KEY ----', ''].join('\n');
+}
+
+function wrapHeader(header: string): string {
+  const lines: string[] = [];
+  let line = '';
+  for (const character of header) {
+    // A line that began with a space would lose it to readers that trim.
+    if (Buffer.byteLength(line) >= (character === ' ' ? 70 : 64)) {
+      lines.push(line);
+      line = '';
+    }
+    line += character;
+  }
+  return [...lines, line].join('\\\n');
+}

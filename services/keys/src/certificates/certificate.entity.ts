@@ -10,4 +10,8 @@ export class CertificateRow extends ResourceRow {
   /** Unlocked PKCS#8 in PEM. Its passphrase is not kept. */
   @Column('bytea', { name: 'sealed_key' })
   sealedKey!: Buffer;
+
+  /** A CertificateDetails message. */
+  @Column('bytea')
+  details!: Buffer;
 }

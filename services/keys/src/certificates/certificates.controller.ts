@@ -1,10 +1,16 @@
 import * as api from '@quayside/contracts/keys/v1/certificates';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
+import { CertificateExporter } from './certificate-exporter.service.ts';
+import { CertificateIssuer } from './certificate-issuer.service.ts';
 import { Certificates } from './certificates.service.ts';
 
 @RpcController(api.CertificateService)
 export class CertificatesController {
-  constructor(private readonly certificates: Certificates) {}
+  constructor(
+    private readonly certificates: Certificates,
+    private readonly issuer: CertificateIssuer,
+    private readonly exporter: CertificateExporter,
+  ) {}
 
   async listCertificates(request: api.ListCertificatesRequest): Reply<typeof api.ListCertificatesResponseSchema> {
     const { items, nextPageToken } = await this.certificates.store.list(request);
@@ -36,5 +42,36 @@ export class CertificatesController {
   ): Reply<typeof api.DeleteCertificateResponseSchema> {
     await this.certificates.store.delete(request, request.name, actor);
     return {};
+  }
+
+  generateCertificate(
+    request: api.GenerateCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.GenerateCertificateResponseSchema> {
+    return this.issuer.generate(request, actor);
+  }
+
+  getSigningRequest(request: api.GetSigningRequestRequest): Reply<typeof api.GetSigningRequestResponseSchema> {
+    return this.issuer.signingRequest(request);
+  }
+
+  signCertificate(
+    request: api.SignCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.SignCertificateResponseSchema> {
+    return this.issuer.sign(request, actor);
+  }
+
+  exportCertificate(
+    request: api.ExportCertificateRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.ExportCertificateResponseSchema> {
+    return this.exporter.export(request, actor);
+  }
+
+  getSelfSignedCertificate(
+    request: api.GetSelfSignedCertificateRequest,
+  ): Reply<typeof api.GetSelfSignedCertificateResponseSchema> {
+    return this.exporter.exportSelfSigned(request);
   }
 }

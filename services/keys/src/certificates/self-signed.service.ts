@@ -1,8 +1,6 @@
 import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
-import { isIP } from 'node:net';
-import { domainToASCII } from 'node:url';
 import { Injectable } from '@nestjs/common';
-import { selfSign } from '@quayside/certificates';
+import { hostOf, selfSign } from '@quayside/certificates';
 import { Database, type Transaction } from '@quayside/database';
 import { Outbox, Signals } from '@quayside/events';
 import { Clock } from '@quayside/service';
@@ -31,8 +29,9 @@ export class SelfSigned {
     return { chain: row.certificate, privateKey: await this.keyOf(row) };
   }
 
-  private async current(site: string, wanted: string): Promise<SelfSignedRow> {
-    const host = isIP(wanted) ? wanted : domainToASCII(wanted);
+  /** With no host wanted, it keeps the one that it has. */
+  async current(site: string, wanted = ''): Promise<SelfSignedRow> {
+    const host = hostOf(wanted)?.value ?? '';
     const fits = (row: SelfSignedRow): boolean =>
       row.renewAt.getTime() > this.clock.now() && ['', row.host, ...LOOPBACK].includes(host);
     const seen = await this.database.use((manager) => manager.findOneBy(SelfSignedRow, { site }));
@@ -49,12 +48,13 @@ export class SelfSigned {
     const key = old
       ? createPrivateKey(await this.keyOf(old))
       : generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
-    const hosts = [...new Set([host || 'localhost', ...LOOPBACK])];
+    const subject = { commonName: `Quayside ${site}`.slice(0, 64) };
+    const alternativeNames = [host || 'localhost', ...LOOPBACK];
     const validity = { notBefore: new Date(now - DAY), notAfter: new Date(now + LIFE) };
     const row = {
       site,
       host,
-      certificate: await selfSign(key, 'Quayside', hosts, validity),
+      certificate: (await selfSign(key, { subject, alternativeNames }, validity)).toString(),
       sealedKey: this.vault.seal(['selfSigned', site], Buffer.from(key.export({ type: 'pkcs8', format: 'pem' }))),
       renewAt: new Date(now + LIFE - RENEW_BEFORE),
     };
