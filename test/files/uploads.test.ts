@@ -223,6 +223,39 @@ describe('an interrupted upload', () => {
     expect(user.staged()).toEqual([]);
   });
 
+  it('gives way to a file that is published after it, which its owner then sees, reads and deletes', async () => {
+    const owner = await tree.addUser();
+    const other = await tree.addUser({ home: owner.home });
+    owner.plant('a');
+    const stalled = [await begin(owner, 'a', 'ha'), await begin(owner, 'b', 'ha')];
+    for (const name of ['a', 'b']) await other.put(name, 'the newest');
+    for (const upload of stalled) await upload.interrupt();
+    const sizes = (await Array.fromAsync(await owner.fs.list('/'))).map(({ size }) => size);
+    expect([sizes, (await owner.fs.stat('a')).size, await owner.get('b')]).toEqual([[10, 10], 10, 'the newest']);
+    await owner.fs.remove('a');
+    expect(await owner.ls()).toEqual(['b']);
+  });
+
+  it('is all that a deletion takes, when it hides an older file', async () => {
+    const user = await tree.addUser();
+    const old = await user.put('a', 'old');
+    await (await begin(user, 'a', 'half')).interrupt();
+    await user.fs.releaseVersion(old?.versionId ?? '');
+    expect(await user.fs.stat('a')).toMatchObject({ size: 4 });
+    await user.fs.remove('a');
+    expect([await user.get('a'), user.staged()]).toEqual(['old', []]);
+  });
+
+  it('leaves no bytes behind once it is finished, though its first writer never came back', async () => {
+    const user = await tree.addUser();
+    const silent = await begin(user, 'a', 'abc');
+    await (await begin(user, 'a', 'def', { keep: true })).interrupt();
+    await user.put('a', 'ghi', { keep: true });
+    await expect.poll(() => user.staged()).toEqual([]);
+    await expect(silent.commit()).rejects.toThrow('was deleted');
+    expect(user.content('a')).toBe('abcdefghi');
+  });
+
   it('is removed when its time is up', async () => {
     const user = await tree.addUser({ site: 'hasty' });
     await (await begin(user, 'a', 'half')).interrupt();

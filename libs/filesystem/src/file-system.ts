@@ -1,9 +1,10 @@
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { NamedEntry, Space, Times } from '@quayside/storage';
-import { listFolder, look } from './browsing.ts';
+import { listFolder, look, stagedAt, type ListOptions, type Sight } from './browsing.ts';
 import { Download } from './download.ts';
 import type { LiveView } from './live-view.ts';
+import { NamedUpload } from './named-upload.ts';
 import { absolutePath, parentOf } from './paths.ts';
 import { RecentUploads, type Attributes } from './recent-uploads.ts';
 import { failureOf, Recorder, type Origin } from './recorder.ts';
@@ -34,21 +35,28 @@ export class FileSystem {
     return absolutePath(path, from);
   }
 
-  async stat(path: string): Promise<Attributes & { readonly tag?: string }> {
+  async stat(path: string, sight?: Sight): Promise<Attributes & { readonly tag?: string }> {
     const scope = await this.view.current();
     const located = scope.locate(path);
-    const found = (await look(scope, located)) ?? this.recent.get(located);
+    const found = (await look(scope, located, sight)) ?? this.recent.get(located);
     if (!found) throw new QuaysideError('notFound', 'No such file or folder');
     return found;
   }
 
-  list(path: string): Promise<AsyncIterable<NamedEntry>> {
-    return this.attempt(path, 'access.denied', listFolder);
+  /** How much of the user's own unfinished upload is there, if there is one. */
+  async unfinishedSize(path: string): Promise<number | undefined> {
+    const scope = await this.view.current();
+    const staged = await stagedAt(scope, scope.locate(path));
+    return staged?.state === 'held' ? undefined : staged?.size;
   }
 
-  openDownload(path: string): Promise<Download> {
+  list(path: string, options?: ListOptions): Promise<AsyncIterable<NamedEntry>> {
+    return this.attempt(path, 'access.denied', (scope, located) => listFolder(scope, located, options));
+  }
+
+  openDownload(path: string, sight?: Sight): Promise<Download> {
     return this.attempt(path, 'file.downloadFailed', async (scope, located) => {
-      const staged = located === scope.view.root ? undefined : await scope.staging.find(located);
+      const staged = await stagedAt(scope, located, sight);
       const held = staged?.state === 'held' ? staged.key : undefined;
       if (!held) scope.require('Downloading', parentOf(located), Right.DOWNLOAD);
       // Its owner is told the partial size, and some clients would cut the published file to that without a word.
@@ -78,6 +86,11 @@ export class FileSystem {
     });
   }
 
+  /** The view must have been loaded once. */
+  namedUpload(path: string, name: string): NamedUpload {
+    return new NamedUpload(this.view, this.recorder, path, name, (options) => this.openUpload(path, options));
+  }
+
   /** A changed size makes a new version of the file, as any other write does. */
   async truncate(path: string, size: number): Promise<void> {
     const scope = await this.view.current();
@@ -104,17 +117,18 @@ export class FileSystem {
     });
   }
 
-  remove(path: string): Promise<void> {
+  /** With `ifTag`, here and in `rename`, it fails with `conflict` unless the file has that tag. */
+  remove(path: string, options: Sight & { ifTag?: string } = {}): Promise<void> {
     return this.change(path, async (changes, located) => {
-      await changes.remove(located);
+      await changes.remove(located, options);
       this.recent.forget(located);
     });
   }
 
-  rename(from: string, to: string, { replace }: { replace: boolean }): Promise<void> {
+  rename(from: string, to: string, { replace, ifTag }: { replace: boolean; ifTag?: string }): Promise<void> {
     return this.change(from, async (changes, located, scope) => {
       const [target, uploaded] = [scope.locate(to), this.recent.get(located)];
-      await changes.rename(located, target, replace);
+      await changes.rename(located, target, replace, ifTag);
       this.recent.forget(located);
       if (uploaded) this.recent.add(target, uploaded);
     });

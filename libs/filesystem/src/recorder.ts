@@ -65,6 +65,12 @@ export class Recorder {
     return file ?? create(FileDetailSchema, { path });
   }
 
+  /** Whether the change with this ID was made. One that is under way is waited for. */
+  async isCommitted(id: string): Promise<boolean> {
+    const ask = (): Promise<{ committed: boolean }> => this.origin.journal.getOutcome({ id });
+    return (await retryWhileUnavailable(ask, { forMs: PATIENCE_MS })).committed;
+  }
+
   /** Resolves once the event is committed. `tag` is that of the file which was read. */
   async report(init: EventInit, tag = '', forMs = PATIENCE_MS): Promise<void> {
     if (this.isRule) return;

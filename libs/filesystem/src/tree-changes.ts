@@ -1,14 +1,14 @@
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Times } from '@quayside/storage';
-import { look } from './browsing.ts';
+import { look, stagedAt, type Sight } from './browsing.ts';
 import { heldAt, publishHeld } from './held-uploads.ts';
 import { checkNewName, isWithin, parentOf } from './paths.ts';
 import type { Recorder } from './recorder.ts';
 import type { Scope } from './scope.ts';
 import { shownOf } from './staging/staging.ts';
 import { setTimesChange } from './upload.ts';
-import { mayOverwrite } from './upload-plan.ts';
+import { mayOverwrite, notTheExpectedFile } from './upload-plan.ts';
 
 /** Checks the rights for each change that is not an upload, and has the vfs service make it. Paths are site paths. */
 export class TreeChanges {
@@ -34,19 +34,25 @@ export class TreeChanges {
     await this.recorder.commit(path, { case: 'removeFolder', value: {} });
   }
 
-  /** Users may always withdraw their own unfinished or held upload. */
-  async remove(path: string): Promise<void> {
+  /**
+   * Removes what the user sees. They may always withdraw their own unfinished or held upload, and a published file
+   * that it hid stays: clients delete the name after a failed upload.
+   */
+  async remove(path: string, { ifTag, ...sight }: Sight & { ifTag?: string }): Promise<void> {
+    const { scope } = this;
     this.refuseHome(path);
-    const staged = shownOf(await this.scope.staging.keysOf(path));
+    const seen = await stagedAt(scope, path, sight);
+    if (seen && ifTag !== undefined && seen.tag !== ifTag) throw notTheExpectedFile();
+    const staged = shownOf(await scope.staging.keysOf(path));
+    if (!seen) {
+      scope.require('Deleting a file', parentOf(path), Right.DELETE);
+      await this.recorder.commit(path, { case: 'deleteFile', value: { ifTag } });
+      return scope.staging.supersede(staged);
+    }
     for (const stagedKey of staged) await this.recorder.commit(path, { case: 'deleteFile', value: { stagedKey } });
-    if (staged.length > 0 && !this.scope.may(parentOf(path), Right.DELETE)) return;
-    this.scope.require('Deleting a file', parentOf(path), Right.DELETE);
-    await this.recorder.commit(path, { case: 'deleteFile', value: {} }).catch((error: unknown) => {
-      if (staged.length === 0 || !hasCode(error, 'notFound')) throw error;
-    });
   }
 
-  async rename(from: string, to: string, wantsReplace: boolean): Promise<void> {
+  async rename(from: string, to: string, wantsReplace: boolean, ifTag?: string): Promise<void> {
     const { scope } = this;
     this.refuseHome(from);
     if (to === scope.view.root) throw new QuaysideError('alreadyExists', 'That name is taken');
@@ -55,13 +61,14 @@ export class TreeChanges {
     const replace = wantsReplace && mayOverwrite(scope, to);
     try {
       if (staged?.state === 'held') {
+        if (ifTag !== undefined && staged.tag !== ifTag) throw notTheExpectedFile();
         scope.require('Uploading', parentOf(to), Right.UPLOAD);
         if (to !== from) await this.clearHeld(to, replace);
         await this.recorder.commit(to, { case: 'release', value: { heldKey: staged.key, replace } });
       } else {
         await this.checkRename(from, to, staged !== undefined);
         await this.clearHeld(to, replace);
-        await this.recorder.commit(from, { case: 'rename', value: { newPath: to, replace } });
+        await this.recorder.commit(from, { case: 'rename', value: { newPath: to, replace, ifTag } });
       }
     } catch (error) {
       if (wantsReplace && hasCode(error, 'alreadyExists')) {
@@ -75,7 +82,7 @@ export class TreeChanges {
   /** `justUploaded` stands in for a right, and lets it pass if a rule has already taken the file away. */
   async setTimes(path: string, times: Times, justUploaded: boolean): Promise<void> {
     const { scope } = this;
-    const staged = path === scope.view.root ? undefined : await scope.staging.find(path);
+    const staged = await stagedAt(scope, path);
     if (staged) return scope.storage.setTimes(staged.key, times);
     if (!justUploaded) {
       const entry = await look(scope, path);

@@ -3,8 +3,9 @@ import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Entry } from '@quayside/storage';
 import { checkNewName, parentOf } from './paths.ts';
 import type { Scope } from './scope.ts';
+import type { StagedState } from './staging/layout.ts';
 import { StagedFile } from './staging/staged-file.ts';
-import type { Staged } from './staging/staging.ts';
+import type { Staged, Staging } from './staging/staging.ts';
 
 export interface UploadOptions {
   /** Start from what is there: the owner's interrupted upload, or else the file. Default: start empty. */
@@ -17,6 +18,14 @@ export interface UploadOptions {
   readonly mustExist?: boolean;
   /** A UUID, for work that may be repeated: only its first commit counts, and a repeat clears what a crash left. */
   readonly id?: string;
+  /** Go on from this position: within the owner's interrupted upload, or else at the very end of the file. */
+  readonly resumeAt?: number;
+  /** What is written counts only after `pause` or `commit`, as when its checksum has yet to be compared. */
+  readonly tentative?: boolean;
+  /** Fail with `conflict`, now or at the commit, unless the file of that name has this tag. */
+  readonly ifTag?: string;
+  /** For a NamedUpload, with its `id`. */
+  readonly named?: boolean;
 }
 
 /** What an upload starts from. */
@@ -31,8 +40,11 @@ export interface UploadPlan {
   readonly path: string;
   readonly options: UploadOptions;
   readonly base: Base;
-  /** Whether a published file has the name. */
-  readonly taken: boolean;
+  /** The published file that has the name. */
+  readonly taken?: Entry;
+  /** The key of the held upload that `ifTag` names. */
+  readonly expectedHeld?: string;
+  readonly staging: Staging;
   /** What was in the path's staging slot. */
   readonly earlier: string[];
 }
@@ -41,31 +53,49 @@ export async function planUpload(scope: Scope, path: string, options: UploadOpti
   const folder = parentOf(path);
   if (path === scope.view.root) throw new QuaysideError('isAFolder', 'That is a folder');
   if (!scope.may(folder, Right.APPEND)) scope.require('Uploading', folder, Right.UPLOAD);
-  const [published, earlier] = await Promise.all([scope.storage.stat(path), scope.staging.keysOf(path)]);
+  const staging = options.named && options.id ? scope.staging.named(options.id) : scope.staging;
+  const [published, earlier] = await Promise.all([scope.storage.stat(path), staging.keysOf(path)]);
   if (published?.kind === 'folder') throw new QuaysideError('isAFolder', 'That is a folder');
   if (!published && (await scope.storage.stat(folder))?.kind !== 'folder') {
     throw new QuaysideError('notFound', `There is no folder ${scope.shown(folder)}`);
   }
-  const staged = await scope.staging.find(path, earlier);
+  const staged = await staging.find(path, earlier);
   if (options.exclusive && (published || staged?.state === 'held')) {
     throw new QuaysideError('alreadyExists', 'That name is taken');
   }
   if (options.mustExist && !published && !staged) throw new QuaysideError('notFound', 'No such file');
+  const expectedHeld = staged?.state === 'held' && staged.tag === options.ifTag ? staged.key : undefined;
+  if (options.ifTag !== undefined && options.ifTag !== published?.tag && !expectedHeld) throw notTheExpectedFile();
 
   let base: Base = { kind: 'nothing' };
-  if ((options.keep ?? options.append) && !options.exclusive) {
+  if (options.resumeAt !== undefined) {
+    if (!options.named) scope.require('Resuming an upload', folder, Right.APPEND);
+    base = resumedBase(options.resumeAt, staged, options.named ? undefined : published);
+  } else if ((options.keep ?? options.append) && !options.exclusive) {
     if (staged) base = scope.may(folder, Right.APPEND) ? { kind: 'staged', entry: staged } : { kind: 'forbidden' };
     else if (published) base = { kind: 'published', entry: published };
   }
   if (base.kind === 'forbidden' && options.append) scope.require('Resuming an upload', folder, Right.APPEND);
   if (!published) checkNewName(path);
-  const plan = { path, options, base, taken: published !== undefined, earlier };
+  const plan = { path, options, base, taken: published, expectedHeld, staging, earlier };
   checkRights(scope, plan);
   return plan;
 }
 
+export function notTheExpectedFile(): QuaysideError {
+  return new QuaysideError('conflict', 'The file was changed by someone else meanwhile');
+}
+
+/** A position inside a published file is refused: the interrupted upload that the client has in mind is gone. */
+function resumedBase(position: number, staged?: Staged, published?: Entry): Base {
+  if (staged && position <= staged.size) return { kind: 'staged', entry: { ...staged, size: position } };
+  if (!staged && published?.size === position) return { kind: 'published', entry: published };
+  const here = staged ? `only ${staged.size} bytes are here` : 'no interrupted upload of that file is here';
+  throw new QuaysideError('conflict', `Cannot resume at byte ${position}: ${here}`);
+}
+
 /** Checked again whenever the view changes while the upload is open. */
-export function checkRights(scope: Scope, { path, base, taken }: UploadPlan): void {
+export function checkRights(scope: Scope, { path, base, taken, options }: UploadPlan): void {
   const folder = parentOf(path);
   if (base.kind === 'published') {
     // Some clients overwrite without truncating, which needs no right to append.
@@ -73,7 +103,7 @@ export function checkRights(scope: Scope, { path, base, taken }: UploadPlan): vo
     return;
   }
   scope.require('Uploading', folder, Right.UPLOAD);
-  if (base.kind === 'staged') scope.require('Resuming an upload', folder, Right.APPEND);
+  if (base.kind === 'staged' && !options.named) scope.require('Resuming an upload', folder, Right.APPEND);
   if (taken) scope.require('Overwriting a file', folder, Right.DELETE);
 }
 
@@ -83,13 +113,14 @@ export function mayOverwrite(scope: Scope, path: string): boolean {
 
 /** Makes the staged file, with the content of the base. */
 export async function stage(scope: Scope, plan: UploadPlan, resumable: boolean): Promise<StagedFile> {
-  const { storage, staging } = scope;
-  const { path, base, earlier, options } = plan;
-  if (options.id) for (const key of earlier) if (key.includes(options.id)) await staging.remove(key);
+  const { storage } = scope;
+  const { path, base, earlier, options, staging } = plan;
+  const { id, named } = options;
+  if (id && !named) for (const key of earlier) if (key.includes(id)) await staging.remove(key);
   if (base.kind === 'staged' && base.entry.state === 'parked') return takeOver(scope, plan, base.entry);
 
   const isCopy = base.kind === 'published' || base.kind === 'staged';
-  const key = staging.newKey(path, resumable && !isCopy ? 'writing' : 'hidden', options.id);
+  const key = newKey(plan, resumable && !isCopy ? 'writing' : 'hidden');
   const file = new StagedFile(storage, await storage.create(key), key);
   try {
     if (isCopy) await copyBase(scope, path, base.entry, file);
@@ -104,15 +135,23 @@ export async function stage(scope: Scope, plan: UploadPlan, resumable: boolean):
   }
 }
 
-async function takeOver(
-  { storage, staging }: Scope,
-  { path, earlier }: UploadPlan,
-  parked: Staged,
-): Promise<StagedFile> {
-  const key = staging.newKey(path, 'writing');
+function newKey({ staging, path, taken, options }: UploadPlan, state: StagedState): string {
+  const sure = options.tentative ? (options.resumeAt ?? 0) : undefined;
+  return staging.newKey(path, state, options.id, { over: taken?.tag, sure });
+}
+
+async function takeOver({ storage }: Scope, plan: UploadPlan, parked: Staged): Promise<StagedFile> {
+  const key = newKey(plan, 'writing');
   await storage.move(parked.key, key, { replace: true }).catch(changedMeanwhile);
-  await staging.supersede(earlier);
-  return new StagedFile(storage, await storage.open(key, 'write'), key, parked.size);
+  await plan.staging.supersede(plan.earlier.filter((other) => other !== parked.key));
+  const opened = await storage.open(key, 'write');
+  try {
+    if (plan.options.resumeAt !== undefined) await opened.truncate(parked.size);
+  } catch (error) {
+    await opened.close();
+    throw error;
+  }
+  return new StagedFile(storage, opened, key, parked.size);
 }
 
 async function copyBase({ storage }: Scope, path: string, base: Entry | Staged, file: StagedFile): Promise<void> {

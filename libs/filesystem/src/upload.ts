@@ -4,7 +4,7 @@ import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Times } from '@quayside/storage';
 import type { Download } from './download.ts';
-import { makeWayFor } from './held-uploads.ts';
+import { heldAt, makeWayFor } from './held-uploads.ts';
 import type { LiveView } from './live-view.ts';
 import { parentOf } from './paths.ts';
 import type { Attributes, RecentUploads } from './recent-uploads.ts';
@@ -12,7 +12,7 @@ import { failureOf, type Change, type FailureReason, type Recorder } from './rec
 import type { Scope } from './scope.ts';
 import { stateOf } from './staging/layout.ts';
 import type { StagedFile } from './staging/staged-file.ts';
-import { checkRights, mayOverwrite, stage, type UploadPlan } from './upload-plan.ts';
+import { checkRights, mayOverwrite, notTheExpectedFile, stage, type UploadPlan } from './upload-plan.ts';
 
 export function setTimesChange({ accessed, modified }: Times): Change {
   return {
@@ -23,11 +23,12 @@ export function setTimesChange({ accessed, modified }: Times): Change {
 
 /**
  * A file on its way in. Nobody else sees it before `commit`. Calls must not overlap, and the last is `commit`,
- * `interrupt` or `discard`. Once a change has failed, it can no longer be committed.
+ * `pause`, `interrupt` or `discard`. Once a change has failed, it can no longer be committed.
  */
 export class Upload {
   private readonly startedAt = performance.now();
   private checked: Scope;
+  private sealed?: { readonly sha256: string; readonly tag?: string };
   private original?: Promise<Download>;
   private times?: Times;
   private failure?: { error: unknown };
@@ -50,6 +51,11 @@ export class Upload {
 
   get size(): number {
     return this.file?.size ?? this.publishedSize;
+  }
+
+  /** Whether a file had the name when the upload was opened. */
+  get replaces(): boolean {
+    return this.plan.taken !== undefined;
   }
 
   stat(): Attributes {
@@ -95,6 +101,16 @@ export class Upload {
     await this.guarded(async () => this.file?.sync());
   }
 
+  /** Ends the writing, for a caller that compares a checksum before `commit`. The tag is that of the file to be. */
+  seal(): Promise<{ readonly sha256: string; readonly tag?: string }> {
+    return this.guarded(async () => {
+      const scope = await this.allowed();
+      const file = (this.file ??= await stage(this.scope, this.plan, !this.recorder.isRule));
+      const sha256 = this.sealed?.sha256 ?? (await this.sealFile(file, scope));
+      return (this.sealed = { sha256, tag: (await scope.storage.stat(file.key))?.tag });
+    });
+  }
+
   /** Resolves once the bytes are synced, the file is in place and its event is committed. */
   async commit(): Promise<FileDetail | undefined> {
     const { path, options } = this.plan;
@@ -114,12 +130,30 @@ export class Upload {
       const detail = await this.recorder.commit(path, publish, options.id);
       this.finish();
       this.recent.add(path, this.stat());
+      // What cannot be removed now goes when its time is up.
+      if (this.plan.base.kind === 'staged') await this.plan.staging.clearDeserted(path).catch(() => undefined);
       return detail;
     } catch (error) {
       this.failure = { error };
       // The outcome is not known. If the intent was recorded, recovery needs the staged file to finish it.
       if (hasCode(error, 'unavailable', 'internal')) this.end('error');
       else await this.discard();
+      throw error;
+    }
+  }
+
+  /** The client will send the rest later. Resolves once what it has sent is synced, and raises no event. */
+  async pause(): Promise<void> {
+    try {
+      await this.guarded(async () => {
+        if (!this.file || stateOf(this.file.key) === 'hidden') {
+          throw new QuaysideError('conflict', 'An addition to a finished file must be sent in one piece');
+        }
+        await this.file.park();
+      });
+      this.finish();
+    } catch (error) {
+      await this.interrupt();
       throw error;
     }
   }
@@ -132,7 +166,7 @@ export class Upload {
     const isKept = file && stateOf(file.key) !== 'hidden' && mayGoOn;
     if (!isKept) return this.discard(reason);
     if (this.ended) return;
-    await file.park().catch(() => this.drop());
+    await this.park(file).catch(() => this.drop());
     this.end(reason);
   }
 
@@ -141,6 +175,12 @@ export class Upload {
     // What cannot be removed now goes when staging is next swept.
     await this.drop().catch(() => undefined);
     this.end(reason);
+  }
+
+  private async park(file: StagedFile): Promise<void> {
+    const { tentative, resumeAt = 0 } = this.plan.options;
+    if (tentative) await file.truncate(resumeAt);
+    await file.park();
   }
 
   private get publishedSize(): number {
@@ -186,9 +226,9 @@ export class Upload {
     const { path, base, options } = this.plan;
     if (base.kind === 'forbidden' && !this.changed) scope.require('Resuming an upload', parentOf(path), Right.APPEND);
     if (!this.file) return undefined;
-    await makeWayFor(this.file, this.plan, scope, this.recorder);
-    const sha256 = await this.file.seal(this.times);
+    const sha256 = this.sealed?.sha256 ?? (await this.sealFile(this.file, scope));
     const isPublished = base.kind === 'published';
+    const baseTag = isPublished ? base.entry.tag : this.plan.expectedHeld ? undefined : options.ifTag;
     return {
       case: 'publish',
       value: {
@@ -197,10 +237,17 @@ export class Upload {
         sha256,
         milliseconds: BigInt(Math.round(performance.now() - this.startedAt)),
         replace: isPublished || (!options.exclusive && mayOverwrite(scope, path)),
-        baseTag: isPublished ? base.entry.tag : '',
-        hold: !isPublished && scope.isTemporary(path),
+        baseTag,
+        hold: baseTag === undefined && scope.isTemporary(path),
       },
     };
+  }
+
+  private async sealFile(file: StagedFile, scope: Scope): Promise<string> {
+    const { path, expectedHeld } = this.plan;
+    if (expectedHeld && (await heldAt(scope, path)) !== expectedHeld) throw notTheExpectedFile();
+    await makeWayFor(file, this.plan, scope, this.recorder);
+    return file.seal(this.times);
   }
 
   private async allowed(): Promise<Scope> {

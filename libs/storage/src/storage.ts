@@ -45,8 +45,11 @@ export interface StoredFile {
 export interface Storage {
   /** Undefined if nothing is there. */
   stat(key: string): Promise<Entry | undefined>;
-  /** Fails at once if the folder cannot be read. It holds nothing open until the iteration starts. */
-  list(key: string): Promise<AsyncIterable<NamedEntry>>;
+  /**
+   * Fails at once if the folder cannot be read. It holds nothing open until the iteration starts. A name that is not
+   * `wanted` is passed over without a look at its entry.
+   */
+  list(key: string, wanted?: (name: string) => boolean): Promise<AsyncIterable<NamedEntry>>;
   /** The names in a small folder. None, if the folder is not there. */
   names(key: string): Promise<string[]>;
   open(key: string, access: 'read' | 'write'): Promise<StoredFile>;

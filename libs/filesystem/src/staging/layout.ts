@@ -6,8 +6,8 @@ export const STAGING_FOLDER = `/${PRIVATE_NAME}/staging`;
 export const VERSIONS_FOLDER = `/${PRIVATE_NAME}/versions`;
 
 /**
- * A staged file is `staging/<owner>/<hash of the target's folder>/<target's name>/<id>.<state>`, so any replica finds
- * it with no lookup, and a change of state is one rename.
+ * A staged file is `staging/<owner>/<hash of the target's folder>/<target's name>/<id><notes>.<state>`, so any replica
+ * finds it with no lookup, and a change of state is one rename.
  *
  * - `writing`: filled from the start with no gap. Its writer may be alive or dead, so a resume copies it.
  * - `scattered`: may have gaps. It counts as empty.
@@ -17,6 +17,41 @@ export const VERSIONS_FOLDER = `/${PRIVATE_NAME}/versions`;
  * - `superseded`: an empty marker that hides the file with the same ID.
  */
 export type StagedState = 'writing' | 'scattered' | 'parked' | 'hidden' | 'held' | 'superseded';
+
+/** What a staged file's name says about it besides its state. */
+export interface Notes {
+  /** The tag of the published file that had the name when the upload was opened. */
+  readonly over?: string;
+  /** It is found by its ID, not by its path. */
+  readonly named?: boolean;
+  /** Until it is parked, only this many of its bytes count. */
+  readonly sure?: number;
+}
+
+export function textOfNotes({ over, named, sure }: Notes): string {
+  return (
+    (over === undefined ? '' : overNote(over)) + (named ? ',named' : '') + (sure === undefined ? '' : `,sure=${sure}`)
+  );
+}
+
+export function isOver(key: string, tag: string): boolean {
+  return nameOf(key).includes(overNote(tag));
+}
+
+export function isNamed(key: string): boolean {
+  return nameOf(key).includes(',named');
+}
+
+/** How much of a staged file of this size can be resumed. */
+export function resumableSize(key: string, size: number): number {
+  const state = stateOf(key);
+  if (state === 'scattered') return 0;
+  return state === 'writing' ? Math.min(size, Number(/,sure=(\d+)/.exec(nameOf(key))?.[1] ?? size)) : size;
+}
+
+function overNote(tag: string): string {
+  return `,over=${createHash('sha256').update(tag).digest('hex').slice(0, 16)}`;
+}
 
 export function stagingFolderOf(owner: string, folder: string): string {
   return `${STAGING_FOLDER}/${owner}/${createHash('sha256').update(folder).digest('hex').slice(0, 32)}`;

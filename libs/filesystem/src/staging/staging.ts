@@ -2,7 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { hasCode } from '@quayside/errors';
 import type { Entry, NamedEntry, Storage } from '@quayside/storage';
 import { childOf, parentOf } from '../paths.ts';
-import { slotOf, stagingFolderOf, stateOf, withState, type StagedState } from './layout.ts';
+import {
+  isNamed,
+  isOver,
+  resumableSize,
+  slotOf,
+  stagingFolderOf,
+  stateOf,
+  textOfNotes,
+  withState,
+  type Notes,
+  type StagedState,
+} from './layout.ts';
 
 const SHOWN: ReadonlySet<StagedState> = new Set(['writing', 'scattered', 'parked', 'held']);
 
@@ -28,29 +39,41 @@ export class Staging {
   constructor(
     private readonly storage: Storage,
     private readonly owner: string,
+    private readonly namedId?: string,
   ) {}
 
+  /** The staging in which there is only the named upload with this ID. No other shows it until it is held. */
+  named(id: string): Staging {
+    return new Staging(this.storage, this.owner, id);
+  }
+
   /** IDs sort by age. */
-  newKey(path: string, state: StagedState, id: string = randomUUID()): string {
-    return `${slotOf(this.owner, path)}/${Date.now().toString(36).padStart(9, '0')}-${id}.${state}`;
+  newKey(path: string, state: StagedState, id: string = randomUUID(), notes: Notes = {}): string {
+    const time = Date.now().toString(36).padStart(9, '0');
+    return `${slotOf(this.owner, path)}/${time}-${id}${textOfNotes({ ...notes, named: this.namedId !== undefined })}.${state}`;
   }
 
   /** Every file in the path's slot, newest first. */
   async keysOf(path: string): Promise<string[]> {
     const slot = slotOf(this.owner, path);
-    return (await this.storage.names(slot)).toSorted((a, b) => (a < b ? 1 : -1)).map((name) => `${slot}/${name}`);
+    return (await this.storage.names(slot))
+      .filter((name) => this.has(name))
+      .toSorted((a, b) => (a < b ? 1 : -1))
+      .map((name) => `${slot}/${name}`);
   }
 
   /** What the owner sees at the path, if anything is staged for it. */
   async find(path: string, known?: string[]): Promise<Staged | undefined> {
     const keys = known ?? (await this.keysOf(path));
-    const key = shownOf(keys)[0];
+    const shown = shownOf(keys);
+    // A file that was published after an unfinished upload was opened is the newer of the two.
+    const published = shown.length > 0 && this.namedId === undefined ? await this.storage.stat(path) : undefined;
+    const key = shown.find((each) => !published || stateOf(each) === 'held' || isOver(each, published.tag));
     if (key === undefined) return undefined;
     const entry = await this.storage.stat(key);
     // It has changed state or been published since the slot was read.
     if (!entry) return (await this.keysOf(path)).includes(key) ? undefined : this.find(path);
-    const state = stateOf(key);
-    return { ...entry, size: state === 'scattered' ? 0 : entry.size, key, state };
+    return { ...entry, size: resumableSize(key, entry.size), key, state: stateOf(key) };
   }
 
   async findAll(folder: string): Promise<Map<string, NamedEntry & Staged>> {
@@ -75,6 +98,25 @@ export class Staging {
     await this.storage.remove(key);
     await this.storage.remove(withState(key, 'superseded'));
     await tidySlot(this.storage, parentOf(key));
+  }
+
+  /**
+   * Once a resumed upload is committed, removes what crashed writers left of it: the files that nobody has written to
+   * since they were superseded. A writer that was only silent is refused at its commit, and so loses nothing unawares.
+   */
+  async clearDeserted(path: string): Promise<void> {
+    const keys = await this.keysOf(path);
+    for (const key of keys) {
+      const marker = withState(key, 'superseded');
+      if (key === marker || stateOf(key) === 'held' || !keys.includes(marker)) continue;
+      const [file, mark] = await Promise.all([this.storage.stat(key), this.storage.stat(marker)]);
+      if (file && mark && file.changed <= mark.changed) await this.remove(key);
+    }
+  }
+
+  private has(name: string): boolean {
+    const isApart = isNamed(name) && stateOf(name) !== 'held';
+    return this.namedId === undefined ? !isApart : isApart && name.includes(this.namedId);
   }
 
   /** Its writer may be alive, and must still be able to finish. */

@@ -37,10 +37,10 @@ export class DiskStorage implements Storage {
     }
   }
 
-  async list(key: string): Promise<AsyncIterable<NamedEntry>> {
+  async list(key: string, wanted?: (name: string) => boolean): Promise<AsyncIterable<NamedEntry>> {
     const entry = await this.stat(key);
     if (entry?.kind !== 'folder') throw failure(entry ? 'ENOTDIR' : 'ENOENT');
-    return this.entriesOf(key);
+    return this.entriesOf(key, wanted);
   }
 
   async names(key: string): Promise<string[]> {
@@ -131,12 +131,12 @@ export class DiskStorage implements Storage {
     return { totalBytes: blocks * bsize, freeBytes: bavail * bsize };
   }
 
-  private async *entriesOf(key: string): AsyncIterable<NamedEntry> {
+  private async *entriesOf(key: string, wanted?: (name: string) => boolean): AsyncIterable<NamedEntry> {
     try {
       await using folder = await pinFolder(await this.pathOf(key));
       let names: string[] = [];
       for await (const { name } of await opendir(folder.path, { bufferSize: LIST_BATCH })) {
-        if (names.push(name) < LIST_BATCH) continue;
+        if (wanted?.(name) === false || names.push(name) < LIST_BATCH) continue;
         yield* await describe(folder, names);
         names = [];
       }

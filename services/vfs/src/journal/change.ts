@@ -57,6 +57,13 @@ export async function existing(storage: Storage, key: string, kind?: Entry['kind
   return entry;
 }
 
+/** An empty `expected` is no condition. */
+export function checkTag(expected: string, tag: string | undefined): void {
+  if (expected !== '' && tag !== expected) {
+    throw new QuaysideError('conflict', 'The file was changed by someone else meanwhile; look at it and try again');
+  }
+}
+
 /** Checks that something can be put at a path, and gives the file that it would replace. */
 export async function placeAt(storage: Storage, path: string, replace: boolean): Promise<Entry | undefined> {
   const entry = await storage.stat(path);

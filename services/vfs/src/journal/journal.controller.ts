@@ -2,6 +2,8 @@ import {
   JournalService as Contract,
   type CommitRequest,
   type CommitResponseSchema,
+  type GetOutcomeRequest,
+  type GetOutcomeResponseSchema,
   type ReportRequest,
   type ReportResponseSchema,
 } from '@quayside/contracts/vfs/v1/journal';
@@ -33,6 +35,10 @@ export class JournalController {
   async commit(request: CommitRequest): Reply<typeof CommitResponseSchema> {
     const { file } = await this.journal.commit({ ...request, path: sitePath(request.path) });
     return { file };
+  }
+
+  async getOutcome({ id }: GetOutcomeRequest): Reply<typeof GetOutcomeResponseSchema> {
+    return { committed: await this.journal.isCommitted(id) };
   }
 
   async report({ event, tag }: ReportRequest): Reply<typeof ReportResponseSchema> {

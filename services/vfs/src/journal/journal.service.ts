@@ -63,6 +63,13 @@ export class JournalService {
     }
   }
 
+  async isCommitted(id: string): Promise<boolean> {
+    const [entry] = await this.database.use((db) => entriesInTheWay(db, id, []));
+    if (!entry || entry.done) return entry !== undefined;
+    await this.recover(entry);
+    return this.isCommitted(id);
+  }
+
   private async make(change: Change, context: Context, locks: string[]): Promise<Event> {
     const { request, db } = context;
     const { event: planned, tag = '', replacedTag = '' } = await change.check(context);

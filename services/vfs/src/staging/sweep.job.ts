@@ -44,7 +44,9 @@ export class SweepJob {
     const markersInUse = new Set<string>();
     for (const key of keys.filter((each) => stateOf(each) !== 'superseded')) {
       const entry = stateOf(key) === 'held' ? undefined : await storage.stat(key);
-      if (entry && this.clock.now() - entry.changed.getTime() > keepInterruptedMs) {
+      // Its writer has left, and nobody is shown it.
+      const isSpent = stateOf(key) === 'parked' && keys.includes(withState(key, 'superseded'));
+      if (entry && (isSpent || this.clock.now() - entry.changed.getTime() > keepInterruptedMs)) {
         await storage.remove(key);
         this.logger.info('Removed an interrupted upload that was not resumed', { site, key, bytes: entry.size });
       } else {

@@ -2,18 +2,19 @@ import type { DeleteFile } from '@quayside/contracts/vfs/v1/journal';
 import { parentOf } from '@quayside/filesystem';
 import { findHeld, removeHeld } from '../../staging/held.repository.ts';
 import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
-import { checkedStagedKey, existing, type Change } from '../change.ts';
+import { checkedStagedKey, checkTag, existing, type Change } from '../change.ts';
 import { clearStaged } from './publishing.ts';
 
-export function deleteFile(path: string, { stagedKey }: DeleteFile): Change {
-  return stagedKey === '' ? deletePublished(path) : withdraw(path, checkedStagedKey(stagedKey));
+export function deleteFile(path: string, { stagedKey, ifTag }: DeleteFile): Change {
+  return stagedKey === '' ? deletePublished(path, ifTag) : withdraw(path, checkedStagedKey(stagedKey));
 }
 
-function deletePublished(path: string): Change {
+function deletePublished(path: string, ifTag: string): Change {
   return {
     keys: [path],
     async check({ request, storage, db }) {
       const { tag, size } = await existing(storage, path, 'file');
+      checkTag(ifTag, tag);
       const { sha256, traceId } = await provenanceOf(db, request.site, tag);
       return { event: { type: 'file.deleted', traceId, file: { path, bytes: BigInt(size), sha256 } }, tag };
     },

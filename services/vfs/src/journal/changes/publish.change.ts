@@ -1,6 +1,5 @@
 import type { Publish } from '@quayside/contracts/vfs/v1/journal';
-import { QuaysideError } from '@quayside/errors';
-import { checkedStagedKey, placeAt, type Change } from '../change.ts';
+import { checkedStagedKey, checkTag, placeAt, type Change } from '../change.ts';
 import { clearStaged, putInPlace, recordPlacement, stagedFile } from './publishing.ts';
 
 export function publish(path: string, { stagedKey, bytes, sha256, milliseconds, replace, baseTag }: Publish): Change {
@@ -9,9 +8,7 @@ export function publish(path: string, { stagedKey, bytes, sha256, milliseconds, 
     keys: [path],
     async check({ request, storage }) {
       const [staged, replaced] = await Promise.all([stagedFile(storage, key, bytes), placeAt(storage, path, replace)]);
-      if (baseTag !== '' && replaced?.tag !== baseTag) {
-        throw new QuaysideError('conflict', 'The file was changed by someone else meanwhile; send the addition again');
-      }
+      checkTag(baseTag, replaced?.tag);
       const file = { path, bytes, sha256, milliseconds, versionId: request.id };
       const event = { type: request.run ? 'file.written' : 'file.uploaded', file };
       return { event, tag: staged.tag, replacedTag: replaced?.tag };

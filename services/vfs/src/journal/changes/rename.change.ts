@@ -4,9 +4,9 @@ import { isWithin, parentOf, sitePath } from '@quayside/filesystem';
 import { foldersWithin } from '../../folders/folders.repository.ts';
 import { isAnyHeldWithin } from '../../staging/held.repository.ts';
 import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
-import { existing, placeAt, type Change, type Context } from '../change.ts';
+import { checkTag, existing, placeAt, type Change, type Context } from '../change.ts';
 
-export function rename(path: string, { newPath, replace }: Rename): Change {
+export function rename(path: string, { newPath, replace, ifTag }: Rename): Change {
   const destination = sitePath(newPath);
   const folders = [...new Set([parentOf(path), parentOf(destination)])];
   const verb = folders.length === 1 ? 'renamed' : 'moved';
@@ -15,6 +15,7 @@ export function rename(path: string, { newPath, replace }: Rename): Change {
     async check(context) {
       const { request, storage, db } = context;
       const { kind, tag, size } = await existing(storage, path);
+      checkTag(ifTag, tag);
       const replaced = await placeAt(storage, destination, replace && kind === 'file');
       if (kind === 'folder') {
         await checkFolderMove(context, destination);
