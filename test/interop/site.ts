@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import { connect } from '@quayside/client';
 import { afterAll } from 'vitest';
 import { RawClient } from '../../libs/sftp/src/testing/raw-client.ts';
-import { makeSshKey, run, startInstance, temporaryFolder, waitFor } from '../support/index.ts';
+import {
+  type InstanceOptions,
+  makeSshKey,
+  openSshClient,
+  run,
+  startInstance,
+  temporaryFolder,
+  waitFor,
+} from '../support/index.ts';
 
 export const PASSWORD = 'correct horse 007';
 
@@ -13,8 +21,8 @@ export function hashOf(file: string) {
 }
 
 /** A running instance for one test file. Each user has the same password and keys, and `local` holds "source". */
-export async function startSite(logins: string[]) {
-  const instance = await startInstance();
+export async function startSite(logins: string[], options?: InstanceOptions) {
+  const instance = await startInstance(options);
   afterAll(() => instance.stop());
   const keys = { ed25519: makeSshKey('ed25519'), ecdsa: makeSshKey('ecdsa'), rsa: makeSshKey('rsa') };
   const sshKeys = Object.values(keys).map((key) => key.publicKey);
@@ -52,6 +60,11 @@ export async function startSite(logins: string[]) {
       }),
     stored: (user: string, name = '') => join(instance.files, 'default', 'Usr', user, name),
     login: (user: string) => ({ port, user, keyFile: keys.ed25519.keyFile }),
+    /** Runs `ssh` or `scp` in `local`. */
+    openSsh(program: 'ssh' | 'scp', user: string, words: string[], input: string | Buffer = '') {
+      const { args, env } = openSshClient({ port, user, keyFile: keys.ed25519.keyFile });
+      return run(program, [...args, ...words], { cwd: local, env, input });
+    },
     raw: (username: string) => RawClient.connect({ port, username, privateKey: keys.ed25519.privateKey }),
     /** Runs a script with PORT, USER and PASSWORD set, and gives the lines that it prints. */
     async python(user: string, script: string) {

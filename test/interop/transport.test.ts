@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { duplexPair } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encode, SshServer } from '@quayside/ssh';
+import { DEFAULT_ALGORITHMS, KNOWN_ALGORITHMS } from '@quayside/ssh/algorithms';
 import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
 import { MemoryDriver } from '../../libs/sftp/src/testing/memory-driver.ts';
@@ -41,6 +42,18 @@ describe('transport', () => {
     client.ssh.on('handshake', () => exchanges++);
     expect(await roundTrip(client, 60)).toBe(true);
     expect(exchanges).toBeGreaterThan(0);
+  });
+
+  const opted = Object.entries({ keyExchanges: 'kex', ciphers: 'cipher', macs: 'hmac' }).flatMap(([kind, field]) =>
+    KNOWN_ALGORITHMS[kind]
+      .filter((name) => !DEFAULT_ALGORITHMS[kind].includes(name))
+      .map((name) => ({ kind, field, name })),
+  );
+  test.each(opted)('$name works, but only where it is asked for', async ({ kind, field, name }) => {
+    const algorithms = { cipher: ['aes256-ctr'], [field]: [name] };
+    await expect(connectSsh({ ...(await startServer()).account, algorithms })).rejects.toThrow('no matching');
+    const { account } = await startServer({}, {}, { [kind]: [name] });
+    expect(await roundTrip(await RawClient.connect({ ...account, algorithms }), 3)).toBe(true);
   });
 
   test('runs on a stream that is no socket', async () => {
@@ -128,6 +141,23 @@ describe('before sign-in', () => {
     await expect(attempt([password('wrong'), password('wrong'), password('right')])).rejects.toThrow(
       'too many sign-in attempts',
     );
+  });
+
+  test('half a sign-in counts only for its own login, and cannot be given twice', async () => {
+    const asked = [];
+    const signIn = async (login, credentials) => {
+      asked.push([login, ...credentials.map(({ method }) => method)].join(' '));
+      return credentials.length === 2 ? acceptedWith(new MemoryDriver()) : { outcome: 'incomplete' };
+    };
+    const { port } = await startServer({}, { acceptsKey: async () => true, signIn });
+    const password = (username) => ({ type: 'password', username, password: 'right' });
+    const key = { type: 'publickey', username: 'bob', key: keys[0].privateKey };
+    await connectSsh({
+      port,
+      username: 'ada',
+      authHandler: [password('ada'), password('ada'), key, key, password('bob')],
+    });
+    expect(asked).toEqual(['ada password', 'bob publickey', 'bob publickey password']);
   });
 
   test('an error of the authenticator is a refusal', async () => {

@@ -9,6 +9,7 @@ export const DEBIAN_PEERS = {
   sshd: { package: 'openssh-server', file: '/usr/sbin/sshd' },
   gpg: { package: 'gnupg', file: '/usr/bin/gpg' },
   paramiko: { package: 'python3-paramiko', file: '/usr/lib/python3/dist-packages/paramiko' },
+  'scp.py': { package: 'python3-scp', file: '/usr/lib/python3/dist-packages/scp.py' },
   asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },
   rclone: { package: 'rclone', file: '/usr/bin/rclone' },
   lftp: { package: 'lftp', file: '/usr/bin/lftp' },

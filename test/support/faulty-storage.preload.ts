@@ -14,7 +14,8 @@ await sample.close();
 const { writev, sync } = handles;
 
 handles.writev = async function (this: FileHandle, buffers: readonly Buffer[], position?: number) {
-  const { bytesPerSecond } = faults();
+  const { bytesPerSecond, writeError } = faults();
+  if (writeError) throw Object.assign(new Error(writeError), { code: writeError });
   if (bytesPerSecond) await sleep((1000 * buffers.reduce((sum, each) => sum + each.length, 0)) / bytesPerSecond);
   return writev.call(this, buffers, position);
 } as FileHandle['writev'];

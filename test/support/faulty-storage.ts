@@ -7,6 +7,8 @@ export interface StorageFaults {
   readonly bytesPerSecond?: number;
   /** Such as "EIO". Syncs fail with it. */
   readonly syncError?: string;
+  /** Such as "ENOSPC". Writes fail with it. */
+  readonly writeError?: string;
 }
 
 /** Storage that can be made slow or broken while an instance runs. Give `env` to the instance. */

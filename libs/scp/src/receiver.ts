@@ -89,7 +89,7 @@ export class Receiver {
         () => undefined,
         (error: unknown) => ({ error }),
       );
-      // A closed channel is the only thing that such a client takes for a failure.
+      // Such a client would send the rest and report success.
       if (failure && dialogue.skipsStatusAfterFile) throw new CutOff(path, failure.error);
     }
     if (await dialogue.isConfirmed({ mayEnd: true })) return failure;

@@ -30,8 +30,10 @@ export class ScpSession implements Program {
         await (await this.#prepare(dialogue, driver, options)).run();
       } catch (error) {
         if (error instanceof ClientGone) dialogue.hasFailed = true;
-        else if (error instanceof CutOff) channel.complain(dialogue.describe(error.cause, error.path));
-        else await dialogue.giveUp(error);
+        else if (!(error instanceof CutOff)) await dialogue.giveUp(error);
+        // On a closed channel, libssh2 waits for more window for ever.
+        else if (isLibssh2) listener.hangUp(dialogue.describe(error.cause, error.path));
+        else channel.complain(dialogue.describe(error.cause, error.path));
       }
       this.#isDone = true;
       if (this.#pipe.isHeard) channel.exit(dialogue.hasFailed ? 1 : 0);

@@ -136,7 +136,7 @@ test('the end of input is answered with every reply, exit status 0 and EOF', asy
 });
 
 test('wrong requests are refused with the cause, and the connection goes on', async () => {
-  const { account } = await startServer({ openHandles: 1 });
+  const { account } = await startServer({}, {}, { openHandles: 1 });
   const client = await RawClient.connect(account);
   const handle = await client.open('a', NEW_FILE);
   const refusals = await Promise.all([

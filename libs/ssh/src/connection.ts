@@ -144,6 +144,7 @@ export class SshConnection {
     if (this.#programs.size >= this.#limits.channels) return undefined;
     const program = launch(request, channel, {
       malformed: (error) => this.#fail(error),
+      hangUp: (description) => this.#disconnect({ reason: 'error' }, description),
       unexpectedError: (error) => this.#hooks.unexpectedError(error),
     });
     if (!program) return undefined;

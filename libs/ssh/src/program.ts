@@ -36,6 +36,8 @@ export interface ProgramRequest {
 export interface ProgramListener {
   /** The client broke the program's protocol, so its connection ends. */
   malformed(error: unknown): void;
+  /** Ends the connection, for a client that would not notice the end of its channel. */
+  hangUp(description: string): void;
   /** An error that is no fault of the client's, and whose text it was not told. */
   unexpectedError(error: unknown): void;
 }

@@ -1,18 +1,25 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
-import { type ConnectionHooks, type SshConnection, type ServerLimits, type Verdict, SshServer } from '@quayside/ssh';
+import {
+  type ConnectionHooks,
+  type SshConnection,
+  type ServerLimits,
+  type ServerOptions,
+  type Verdict,
+  SshServer,
+} from '@quayside/ssh';
 import { generateHostKeys } from '@quayside/ssh-keys';
 import { onTestFinished } from 'vitest';
-import { asksForSftp, SftpSession } from '../session.ts';
+import { asksForSftp, type SftpOptions, SftpSession } from '../session.ts';
 import { MemoryDriver } from './memory-driver.ts';
 
 export const keys = await generateHostKeys();
 
-export function acceptedWith(driver: MemoryDriver): Verdict {
+export function acceptedWith(driver: MemoryDriver, options: SftpOptions = {}): Verdict {
   return {
     outcome: 'accepted',
     launch: (request, channel, listener) =>
-      asksForSftp(request) ? new SftpSession(channel, driver, listener) : undefined,
+      asksForSftp(request) ? new SftpSession(channel, driver, listener, options) : undefined,
   };
 }
 
@@ -20,7 +27,7 @@ export function acceptedWith(driver: MemoryDriver): Verdict {
 export async function startServer(
   limits: Partial<ServerLimits> = {},
   hooks: Partial<ConnectionHooks> = {},
-  options = {},
+  options: Partial<ServerOptions> & SftpOptions = {},
 ) {
   const driver = new MemoryDriver();
   const connections: SshConnection[] = [];
@@ -32,7 +39,7 @@ export async function startServer(
         acceptsKey: async () => false,
         signIn: async (_, [credential]) =>
           credential.method === 'publickey' || credential.password === 'right'
-            ? acceptedWith(driver)
+            ? acceptedWith(driver, options)
             : { outcome: 'refused' },
         unexpectedError: (error) => unexpected.push(error),
         ...hooks,
