@@ -2,6 +2,8 @@ import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { NamedEntry, Space, Times } from '@quayside/storage';
 import { listFolder, look, stagedAt, type ListOptions, type Sight } from './browsing.ts';
+import { Checksums } from './checksums.ts';
+import { Combination } from './combination.ts';
 import { Download } from './download.ts';
 import type { LiveView } from './live-view.ts';
 import { NamedUpload } from './named-upload.ts';
@@ -21,6 +23,7 @@ import { openVersion, type Version } from './versions.ts';
  * at the home folder.
  */
 export class FileSystem {
+  readonly checksums: Checksums;
   private readonly view: LiveView;
   private readonly recorder: Recorder;
   private readonly recent = new RecentUploads();
@@ -28,6 +31,9 @@ export class FileSystem {
   constructor(origin: Origin) {
     this.view = origin.view;
     this.recorder = new Recorder(origin);
+    this.checksums = new Checksums(this.view, this.recorder, this.recent, (path, work) =>
+      this.attempt(path, 'access.denied', work),
+    );
   }
 
   /** The absolute form of a path, with no look at storage. The view must have been loaded once. */
@@ -106,6 +112,21 @@ export class FileSystem {
     await upload.commit();
   }
 
+  /** Adds the parts to the target in order, as one upload, and then deletes them. */
+  async combine(target: string, parts: readonly string[], signal?: AbortSignal): Promise<void> {
+    const combination = await this.attempt(target, 'file.uploadFailed', (scope, located) =>
+      Combination.plan(
+        scope,
+        located,
+        parts.map((part) => scope.locate(part)),
+      ),
+    );
+    const upload = await this.openUpload(target, { append: combination.addsToTarget });
+    await combination.copyInto(upload, this.view, signal);
+    this.checksums.noteUpload(target, upload, await upload.commit());
+    for (const path of await combination.removeParts(this.recorder)) this.recent.forget(path);
+  }
+
   makeFolder(path: string): Promise<void> {
     return this.change(path, (changes, located) => changes.makeFolder(located));
   }
@@ -121,6 +142,7 @@ export class FileSystem {
   remove(path: string, options: Sight & { ifTag?: string } = {}): Promise<void> {
     return this.change(path, async (changes, located) => {
       await changes.remove(located, options);
+      this.checksums.forget(located);
       this.recent.forget(located);
     });
   }
@@ -131,6 +153,7 @@ export class FileSystem {
       await changes.rename(located, target, replace, ifTag);
       this.recent.forget(located);
       if (uploaded) this.recent.add(target, uploaded);
+      this.checksums.moved(located, target);
     });
   }
 

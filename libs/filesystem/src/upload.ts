@@ -58,6 +58,11 @@ export class Upload {
     return this.plan.taken !== undefined;
   }
 
+  /** Whether every byte came from this user, and none from a file that was there before. */
+  get isAllOwn(): boolean {
+    return this.plan.base.kind !== 'published';
+  }
+
   stat(): Attributes {
     return { kind: 'file', size: this.size, modified: this.times?.modified ?? new Date() };
   }

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { SignalsModule } from '@quayside/events/signals';
+import { FtpProtocol } from './ftp/ftp.protocol.ts';
 import { Listeners } from './listeners/listeners.service.ts';
 import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
 import { Traffic } from './listeners/traffic.metrics.ts';
@@ -9,7 +10,7 @@ import { SshServers } from './ssh/ssh-servers.service.ts';
 import { SshProtocol } from './ssh/ssh.protocol.ts';
 import { SiteTls } from './tls/site-tls.service.ts';
 
-const protocols = [SshProtocol];
+const protocols = [FtpProtocol, SshProtocol];
 
 @Module({
   imports: [SignalsModule],

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import type { Algorithm } from './digest.ts';
 import type { Order } from './hash.worker.ts';
 
 const SLOT_BYTES = 512 * 1024;
@@ -51,7 +52,7 @@ export class HashThread {
   }
 
   /** Resolves once the bytes are copied. Calls for one ID must not overlap. */
-  async add(id: number, chunks: readonly Buffer[]): Promise<void> {
+  async add(id: number, chunks: readonly Buffer[], algorithm: Algorithm = 'sha256'): Promise<void> {
     for (const parts of inSlots(chunks)) {
       const slot = this.nextSlot++ % SLOTS;
       const before = this.slots[slot];
@@ -63,13 +64,13 @@ export class HashThread {
       // `copy` and `set` move shared memory a byte or a word at a time. `fill` uses memcpy.
       for (const part of parts) this.shared.fill(part, end, (end += part.length));
       // A failure comes out at the end of the hash.
-      this.send({ kind: 'add', id, start, length: end - start }).then(done.resolve, done.resolve);
+      this.send({ kind: 'add', id, algorithm, start, length: end - start }).then(done.resolve, done.resolve);
     }
   }
 
-  end(id: number): Promise<string> {
+  end(id: number, algorithm: Algorithm = 'sha256'): Promise<string> {
     this.open--;
-    return this.send({ kind: 'end', id });
+    return this.send({ kind: 'end', id, algorithm });
   }
 
   private send(order: Order): Promise<string> {

@@ -1,16 +1,17 @@
-import { createHash, type Hash } from 'node:crypto';
 import { parentPort, workerData } from 'node:worker_threads';
+import { createDigest, type Algorithm, type Digest } from './digest.ts';
 
 /** `add` names a range of the shared memory. Each order gets one answer, in turn: a digest for `end`, else nothing. */
-export type Order =
-  | { readonly kind: 'add'; readonly id: number; readonly start: number; readonly length: number }
-  | { readonly kind: 'end'; readonly id: number };
+export type Order = { readonly id: number; readonly algorithm: Algorithm } & (
+  | { readonly kind: 'add'; readonly start: number; readonly length: number }
+  | { readonly kind: 'end' }
+);
 
 const shared = Buffer.from(workerData as SharedArrayBuffer);
-const hashes = new Map<number, Hash>();
+const hashes = new Map<number, Digest>();
 
 parentPort?.on('message', (order: Order) => {
-  const hash = hashes.get(order.id) ?? createHash('sha256');
+  const hash = hashes.get(order.id) ?? createDigest(order.algorithm);
   if (order.kind === 'add') hashes.set(order.id, hash.update(shared.subarray(order.start, order.start + order.length)));
   else hashes.delete(order.id);
   // oxlint-disable-next-line unicorn/require-post-message-target-origin -- A thread's port has no origin.

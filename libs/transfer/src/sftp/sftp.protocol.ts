@@ -1,6 +1,6 @@
 import { hasCode, invalidFields, type Violation } from '@quayside/errors';
 import { parseHostKeys, readPrivateKey } from '@quayside/ssh-keys';
-import { isRefusedAddress } from '../outbound-guard.ts';
+import { isRefusedAddress } from '@quayside/outbound-addresses';
 import type { Protocol } from '../remote.ts';
 import { withTrustedHostKey } from './host-key-check.ts';
 import { SftpRemote } from './sftp-remote.ts';

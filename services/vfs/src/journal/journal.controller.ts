@@ -21,6 +21,10 @@ const REPORTED_TYPES = new Set([
   'file.downloaded',
   'file.downloadFailed',
   'file.uploadFailed',
+  'file.uploadVerified',
+  'file.uploadVerificationFailed',
+  'file.downloadVerified',
+  'file.downloadVerificationFailed',
   'access.denied',
 ]);
 

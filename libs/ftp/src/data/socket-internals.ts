@@ -1,0 +1,67 @@
+// What Node does not tell or offer through its API. The tests of how uploads end hold each of these to account.
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { getSystemErrorName } from 'node:util';
+
+interface Handle {
+  readonly reading: boolean;
+  readStart(): number;
+  getpeername(result: object): number;
+  useUserBuffer(buffer: Buffer): void;
+}
+
+/** `unannounced` is an end of TLS with no close_notify. */
+export type End = 'clean' | 'unannounced' | 'reset';
+
+/** Every socket reads into this, since each read is dealt with before the next. */
+const scratch = Buffer.allocUnsafeSlow(256 * 1024);
+
+function handleOf(stream: Duplex): Handle | undefined {
+  return stream instanceof Socket ? ((stream as { _handle?: Handle | null })._handle ?? undefined) : undefined;
+}
+
+/**
+ * Tells how the peer ended its side. `stream` is `raw` itself, or TLS over it. Node reports a close_notify, a bare FIN
+ * and a reset that follows closely on data all as "end", so this looks at the socket at the very moment of the report.
+ */
+export function onEnd(raw: Duplex, stream: Duplex, listener: (end: End) => void): void {
+  const push = stream.push.bind(stream);
+  let end: End | undefined;
+  stream.push = (chunk: unknown, encoding) => {
+    if (chunk === null) end ??= endOf(raw, stream);
+    return push(chunk, encoding);
+  };
+  if (stream.readableEnded) listener(endOf(raw, stream));
+  else stream.once('end', () => listener(end ?? endOf(raw, stream)));
+}
+
+function endOf(raw: Duplex, stream: Duplex): End {
+  const tcp = handleOf(raw);
+  if (!tcp) return stream !== raw && raw.readableEnded ? 'unannounced' : 'clean';
+  if (stream !== raw && isEndOfTlsAlone(tcp)) return 'clean';
+  // While our own side is open, the socket still has a peer after a FIN, and none after a reset.
+  if (!stream.writableEnded && tcp.getpeername({}) !== 0) return 'reset';
+  return stream === raw ? 'clean' : 'unannounced';
+}
+
+/** libuv stops reading before it reports the end of TCP. If it still reads, or was paused, the end came from TLS. */
+function isEndOfTlsAlone(tcp: Handle): boolean {
+  if (!tcp.reading) return true;
+  const status = tcp.readStart();
+  return status < 0 && getSystemErrorName(status) === 'EALREADY';
+}
+
+/**
+ * Hands over each read in a buffer that is then reused, which spares an allocation for every TLS record. This is Node's
+ * option `onread`, which it does not take for a socket that exists already.
+ */
+export function onBytes(stream: Duplex, listener: (bytes: Buffer) => void): void {
+  const symbols = Object.getOwnPropertySymbols(stream);
+  const [buffer, callback] = ['kBuffer', 'kBufferCb'].map((name) => symbols.find((each) => each.description === name));
+  const handle = handleOf(stream);
+  if (handle && buffer && callback && stream.readableLength === 0) {
+    Object.assign(stream, { [buffer]: scratch, [callback]: (length: number) => listener(scratch.subarray(0, length)) });
+    handle.useUserBuffer(scratch);
+  }
+  stream.on('data', listener).resume();
+}

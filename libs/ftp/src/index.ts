@@ -1,0 +1,5 @@
+export { FtpConnection, type Ending } from './connection.ts';
+export type { DataNetwork, PassivePort } from './data/network.ts';
+export { SocketNetwork } from './data/socket-network.ts';
+export type * from './driver.ts';
+export { DEFAULT_LIMITS, type FtpOptions, type Limits } from './options.ts';

@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import { posix } from 'node:path';
+import type { Context } from '../context.ts';
+import { reply, type Reply } from '../control/reply.ts';
+import { BadCompression } from '../data/compression.ts';
+import { fromCrlf } from '../data/line-ends.ts';
+import type { Transfer } from '../data/transfer.ts';
+import type { FtpUpload } from '../driver.ts';
+import { Refusal } from '../failures.ts';
+import { checkOffset, offsetOf } from './offset.ts';
+
+const ANNOUNCEMENT = 'Send the file';
+
+/** After REST, what was there from that position on is replaced. */
+export async function store(context: Context, argument: string, transfer: Transfer): Promise<Reply> {
+  const offset = offsetOf(context, transfer);
+  const upload = await context.files.openUpload(context.path(argument), offset > 0 ? 'resume' : 'replace');
+  await receive(context, transfer, upload, ANNOUNCEMENT, async () => {
+    checkOffset(offset, upload.size());
+    if (offset > 0) await context.activity.during(upload.truncate(offset));
+  });
+  return reply(226, 'The file has been stored');
+}
+
+/**
+ * Clients resume by SIZE and then APPE, which names no position. If the interrupted upload has grown or expired in
+ * between, the addition would land in the wrong place.
+ */
+export async function append(context: Context, argument: string, transfer: Transfer): Promise<Reply> {
+  if (transfer.offset > 0) return store(context, argument, transfer);
+  const path = context.path(argument);
+  const told = context.visit.toldSize;
+  const upload = await context.files.openUpload(path, 'append');
+  await receive(context, transfer, upload, ANNOUNCEMENT, async () => {
+    if (told?.path !== path || told.size === upload.size()) return;
+    throw new Refusal(450, 'The size of the file has changed since you asked for it; ask again');
+  });
+  return reply(226, 'The file has been stored');
+}
+
+/** RFC 1123 section 4.1.2.9 gives the form of the first reply. */
+export async function storeUnique(context: Context, argument: string, transfer: Transfer): Promise<Reply> {
+  if (transfer.offset > 0) throw new Refusal(554, 'A new file cannot be resumed');
+  const extension = posix.extname(argument);
+  const stem = argument.slice(0, argument.length - extension.length) || 'upload';
+  const name = `${stem}-${randomBytes(6).toString('hex')}${extension}`;
+  await receive(context, transfer, await context.files.openUpload(context.path(name), 'new'), `FILE: ${name}`);
+  return reply(226, `FILE: ${name}`);
+}
+
+async function receive(
+  context: Context,
+  transfer: Transfer,
+  upload: FtpUpload,
+  announcement: string,
+  prepare?: () => Promise<void>,
+): Promise<void> {
+  const { activity, visit } = context;
+  visit.toldSize = undefined;
+  try {
+    await prepare?.();
+    const chunks = transfer.receive(announcement);
+    for await (const chunk of context.convertsLineEnds ? fromCrlf(chunks) : chunks) {
+      await activity.during(upload.write(chunk));
+    }
+  } catch (error) {
+    // An empty beginning is of no use, and would hide the published file from its owner.
+    if (upload.size() === 0 || error instanceof BadCompression) await upload.discard(transfer.interruption);
+    else await upload.interrupt(transfer.interruption);
+    throw error;
+  }
+  await activity.during(upload.commit());
+}
