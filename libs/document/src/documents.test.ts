@@ -46,15 +46,16 @@ describe('text', () => {
     });
   });
 
-  it.each(['null', 'NULL', '~'])('takes %s as a password only in quotes', (text) => {
-    expect(inUser(`login: a\npassword: ${text}`)).toEqual([
-      expect.stringContaining('2: password: YAML reads this as no'),
-    ]);
-    const { message } = readYaml(UserSchema, `login: ${text}\npassword: '${text}'`);
+  it.each(['null', 'NULL', '~'])('takes %s as no value, and as text only in quotes', (text) => {
+    const bare = readYaml(UserSchema, `login: a\npassword: ${text}\nsettings: {enabled: ${text}, ftp: ${text}}`);
+    expect(bare.message.password).toBeUndefined();
+    expect(bare.nulls).toEqual(['password', 'settings.enabled', 'settings.ftp']);
+    expect(inUser(`login: ${text}`)).toEqual([expect.stringContaining('1: login: YAML reads this as no')]);
+    const { message } = readYaml(UserSchema, `login: '${text}'\npassword: '${text}'`);
     expect(message).toMatchObject({ login: text, password: text });
   });
 
-  it('keeps the digits of a JSON number, and takes JSON null as left out', () => {
+  it('keeps the digits of a JSON number, and takes JSON null as no value', () => {
     const json = '{\n\t"login": 1e3,\n\t"password": null,\n\t"email": 1.10\n}';
     for (const { message } of [readYaml(UserSchema, json), readJson(UserSchema, json)]) {
       expect([message.login, message.password, message.email]).toEqual(['1e3', undefined, '1.10']);
@@ -133,7 +134,7 @@ describe('mistakes', () => {
         steps:
           - upload: {whenExists: numarate, retryDelay: 2, retries: -1}
             stop: rule
-    colour: blue`;
+    groups: [{name: g, colour: blue}]`;
     const check = (message) => findViolations(ConfigurationSchema, message, '', ({ name }) => name === 'Rule');
     expect(mistakesOf(() => readYaml(ConfigurationSchema, yaml, { file: 'q.yaml', check })).join('\n'))
       .toMatchInlineSnapshot(`
@@ -149,7 +150,7 @@ describe('mistakes', () => {
       q.yaml:14: sites[0].rules[0].steps[0].upload.retries: expected a number from 0 to 4294967295
       q.yaml:14: sites[0].rules[0].steps[0].upload.to: is required
       q.yaml:15: sites[0].rules[0].steps[0].stop: cannot be given together with "upload"
-      q.yaml:16: sites[0].colour: unknown field; expected one of name, description, root, sftp, uploads, groups, users, folders, pgpKeys, connections, rules"
+      q.yaml:16: sites[0].groups[0].colour: unknown field; expected one of name, description"
     `);
   });
 

@@ -16,15 +16,15 @@ it('carries the rules and comments of the contracts', () => {
     required: ['name'],
     additionalProperties: false,
   });
-  expect($defs['quayside.admin.v1.SftpListener'].properties.port).toMatchObject({
-    type: 'integer',
+  expect($defs['quayside.admin.v1.Listener'].properties.port).toMatchObject({
+    type: ['integer', 'null'],
     minimum: 1,
     maximum: 65535,
   });
   expect($defs['quayside.rules.v1.UploadAction'].properties.whenExists).toEqual({
-    type: 'string',
+    type: ['string', 'null'],
     description: 'Default: overwrite.',
-    enum: ['overwrite', 'skip', 'numerate', 'fail'],
+    enum: ['overwrite', 'skip', 'numerate', 'fail', null],
   });
 });
 

@@ -66,13 +66,13 @@ export class JsonSchemas {
   }
 
   ofField(field: DescField): JsonSchema {
-    const { outputOnly, secret } = rulesOf(field);
-    const value = this.ofValue(field);
+    const { outputOnly, secret, key, required } = rulesOf(field);
+    let value = this.ofValue(field);
+    if (field.fieldKind === 'list') value = { type: 'array', items: value };
+    if (field.fieldKind === 'map') value = { type: 'object', additionalProperties: value };
     return {
       description: descriptionOf(field),
-      ...(field.fieldKind === 'list' ? { type: 'array', items: value } : {}),
-      ...(field.fieldKind === 'map' ? { type: 'object', additionalProperties: value } : {}),
-      ...(field.fieldKind === 'list' || field.fieldKind === 'map' ? {} : value),
+      ...(this.use === 'file' && !key && !required ? orNull(value) : value),
       readOnly: outputOnly || undefined,
       writeOnly: secret || undefined,
     };
@@ -96,6 +96,17 @@ export class JsonSchemas {
     ];
     return sources.length > 0 ? { anyOf: [value, ...sources.map(sourceSchema)] } : value;
   }
+}
+
+/** In a file, null clears a field. */
+function orNull(value: JsonSchema): JsonSchema {
+  const {
+    type,
+    enum: choices,
+    anyOf = [value],
+  } = value as { type?: string | string[]; enum?: unknown[]; anyOf?: JsonSchema[] };
+  if (type === undefined) return { anyOf: [...anyOf, { type: 'null' }] };
+  return { ...value, type: [type, 'null'].flat(), enum: choices && [...choices, null] };
 }
 
 function sourceSchema(name: string): JsonSchema {

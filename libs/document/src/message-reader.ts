@@ -25,6 +25,8 @@ export interface ReadOptions {
   readonly ignoreOutputOnly?: boolean;
 }
 
+const NEEDS_QUOTES = 'YAML reads this as no value; if it is meant as text, put it in quotes';
+
 /** Fills a message from a tree, and goes on past mistakes so as to find them all. */
 export class MessageReader {
   readonly lines = new Map<string, number>();
@@ -60,7 +62,7 @@ export class MessageReader {
       const problem = this.placeProblem(field, seen);
       if (problem) this.note(entry.line, path, problem);
       if (problem || rulesOf(field).outputOnly) continue;
-      if (entry.value?.kind !== 'null') seen.set(field, entry);
+      if (!entry.value || !isNull(field, entry.value)) seen.set(field, entry);
       this.lines.set(path, entry.line);
       this.readField(holderOf(message, field), field, entry.value ?? { kind: 'blank', line: entry.line }, path);
     }
@@ -88,8 +90,9 @@ export class MessageReader {
   }
 
   private readField(message: ReflectMessage, field: DescField, node: Node, path: string): void {
-    if (node.kind === 'null') {
-      this.nulls.push(path);
+    if (isNull(field, node)) {
+      if (rulesOf(field).key && node.kind === 'text') this.note(node.line, path, NEEDS_QUOTES);
+      else this.nulls.push(path);
     } else if (field.fieldKind === 'list') {
       for (const [index, item] of this.itemsOf(node, path).entries()) {
         this.lines.set(`${path}[${index}]`, item.line);
@@ -145,12 +148,8 @@ export class MessageReader {
         field.scalar === ScalarType.STRING && surroundings ? '; text that starts with a symbol needs quotes' : '';
       throw new Unexpected(`expected ${expected}, found ${describeNode(node)}${advice}`);
     }
-    // Whoever means "no password" must not get one that anybody can guess.
-    if (secret && looksNull(node)) {
-      throw new Unexpected(
-        'YAML reads this as no value; leave the field out or, if it is the secret, put it in quotes',
-      );
-    }
+    // An item of a list cannot be cleared, and whoever means "no secret" must not get one that anybody can guess.
+    if (secret && looksNull(node)) throw new Unexpected(NEEDS_QUOTES);
     const value = type.read(node.text);
     if (value === undefined) throw new Unexpected(type.advise?.(node.text) ?? `expected ${type.expected}`);
     return value;
@@ -159,6 +158,11 @@ export class MessageReader {
   private note(line: number, field: string, message: string): void {
     this.mistakes.push({ line, field, message });
   }
+}
+
+/** For a list, YAML's null is an empty one. */
+function isNull(field: DescField, node: Node): boolean {
+  return node.kind === 'null' || (field.fieldKind !== 'list' && looksNull(node));
 }
 
 function looksNull(node: Node): boolean {

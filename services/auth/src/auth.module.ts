@@ -17,6 +17,11 @@ import { PrincipalsController } from './sign-in/principals.controller.ts';
 import { Principals } from './sign-in/principals.service.ts';
 import { SignInController } from './sign-in/sign-in.controller.ts';
 import { SignIn } from './sign-in/sign-in.service.ts';
+import { SiteCopiesController } from './sites/site-copies.controller.ts';
+import { SiteCopies } from './sites/site-copies.service.ts';
+import { TemplateRow } from './templates/template.entity.ts';
+import { TemplatesController } from './templates/templates.controller.ts';
+import { Templates } from './templates/templates.service.ts';
 import { TokenRow } from './tokens/token.entity.ts';
 import { TokensController } from './tokens/tokens.controller.ts';
 import { Tokens } from './tokens/tokens.service.ts';
@@ -29,7 +34,7 @@ import { Users } from './users/users.service.ts';
 @Module({
   imports: [
     DatabaseModule.of({
-      entities: [UserRow, GroupRow, AdministratorRow, TokenRow],
+      entities: [UserRow, GroupRow, TemplateRow, AdministratorRow, TokenRow],
       migrations: [CreateEventTables, CreateAccounts],
     }),
     EventsModule,
@@ -39,6 +44,10 @@ import { Users } from './users/users.service.ts';
     Passwords,
     Groups,
     GroupsController,
+    Templates,
+    TemplatesController,
+    SiteCopies,
+    SiteCopiesController,
     Ties,
     Users,
     UsersController,

@@ -50,8 +50,8 @@ async function apply(command: Command, { file, dryRun, prune }: Options): Promis
   try {
     const reading = readDocumentFile(ConfigurationSchema, file, { environment: process.env, check });
     lines = reading.lines;
-    const emptyLists = reading.emptyLists.map((path) => IN_REQUEST + path);
-    const request = { configuration: reading.message, dryRun, prune, emptyLists };
+    const cleared = [...reading.emptyLists, ...reading.nulls].map((path) => IN_REQUEST + path);
+    const request = { configuration: reading.message, dryRun, prune, cleared };
     return (await withClient(command, (client) => client.configuration.applyConfiguration(request))).changes;
   } catch (error) {
     if (!hasCode(error, 'invalid') || error.violations.length === 0) throw error;

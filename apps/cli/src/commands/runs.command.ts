@@ -61,6 +61,12 @@ export function define(runs: Command): void {
       printOutcome(options, `The run ${run.id} will be tried again.`, jsonOf(RunSchema, run));
     },
   );
+  subcommand(runs, 'delete <id>', 'Forget a run that has ended. A failed one gives up its copy of the file.').action(
+    async (id: string, options: OutputOptions) => {
+      await withClient(runs, (client) => client.run.deleteRun({ id }));
+      printOutcome(options, `Deleted the run ${id}.`, { id, deleted: true });
+    },
+  );
 }
 
 function printRun(run: Run): void {

@@ -1,17 +1,20 @@
 import { create } from '@bufbuild/protobuf';
 import { maskOf } from '@quayside/contracts';
 import { UserSchema, type User } from '@quayside/contracts/auth/v1/users';
+import { maskPathOf } from '@quayside/document';
 import { QuaysideError } from '@quayside/errors';
 import { Option, type Command } from 'commander';
 import { withClient } from '../client.ts';
 import { readKeyFile } from '../inputs/key-file.ts';
 import { collect, siteCommand, type SiteOptions } from '../inputs/options.ts';
 import { addPasswordOptions, readPassword, type Password, type PasswordOptions } from '../inputs/password.ts';
+import { addInheritOption, addSetOption, readSettings, type SettingOptions } from '../inputs/settings.ts';
 import { jsonOf, listingOf, printOutcome, printPages } from '../output/printer.ts';
+import { printSettings } from '../output/settings.ts';
 import { printDetails } from '../output/table.ts';
 import { defineUserKeys, describeKeys } from './user-keys.command.ts';
 
-interface UserOptions extends SiteOptions, PasswordOptions {
+interface UserOptions extends SiteOptions, PasswordOptions, SettingOptions {
   readonly group?: string[];
   readonly groups?: boolean;
   readonly sshKey?: string[];
@@ -19,16 +22,23 @@ interface UserOptions extends SiteOptions, PasswordOptions {
   readonly fullName?: string;
   readonly email?: string;
   readonly description?: string;
-  readonly enabled?: boolean;
+  /** False with --no-template. */
+  readonly template?: string | false;
+  readonly storedKey?: string[];
+  readonly storedKeys?: boolean;
+  readonly certificate?: string[];
+  readonly certificates?: boolean;
 }
 
-const isEnabled = (user: User): boolean => user.settings?.enabled ?? true;
+/** The fields that a --no-… option clears. */
+const CLEARABLE = ['groups', 'template', 'storedKeys', 'certificates'] as const;
 
 const USERS = listingOf(UserSchema, {
   LOGIN: ({ login }) => login,
-  ENABLED: isEnabled,
+  ENABLED: ({ isEnabled }) => isEnabled,
+  TEMPLATE: ({ effectiveTemplate }) => effectiveTemplate,
   PASSWORD: ({ hasPassword }) => hasPassword,
-  KEYS: ({ sshKeys }) => sshKeys.length,
+  KEYS: ({ sshKeys, storedKeys }) => sshKeys.length + storedKeys.length,
   GROUPS: ({ groups }) => groups,
   'LAST SIGN-IN': ({ lastLoginAt }) => lastLoginAt ?? 'never',
 });
@@ -47,24 +57,35 @@ export function define(users: Command): void {
   siteCommand(users, 'show <login>', 'Show a user').action((login: string, options: SiteOptions) =>
     show(users, login, options),
   );
+  siteCommand(users, 'settings <login>', 'Show the settings that hold for a user, and from which level').action(
+    async (login: string, { site, json }: SiteOptions) => {
+      const { effective } = await withClient(users, ({ user }) => user.getUserSettings({ site, login }));
+      printSettings({ json }, effective);
+    },
+  );
   addUserOptions(
     siteCommand(
       users,
       'add <login>',
-      'Add a user. With no key or password option, a password is asked for or made up.',
+      'Add a user. With no option for a credential, a password is asked for or made up.',
     ),
   ).action((login: string, options: UserOptions) => add(users, login, options));
-  addUserOptions(siteCommand(users, 'update <login>', 'Change what the options name. A list is replaced whole.'))
+  addInheritOption(
+    addUserOptions(siteCommand(users, 'update <login>', 'Change what the options name. A list is replaced whole.')),
+  )
     .addOption(new Option('--no-groups', 'take the user out of every group').conflicts('group'))
+    .addOption(new Option('--no-stored-keys', 'untie every stored key').conflicts('storedKey'))
+    .addOption(new Option('--no-certificates', 'untie every certificate').conflicts('certificate'))
+    .option('--no-template', "put the user in the site's default template")
     .action((login: string, options: UserOptions) => update(users, login, options));
   addPasswordOptions(
     siteCommand(users, 'password <login>', "Set a user's password. With no option, it is asked for."),
   ).action((login: string, options: UserOptions) => update(users, login, options, { askPassword: true }));
   siteCommand(users, 'enable <login>', 'Let a user sign in again').action((login: string, options: SiteOptions) =>
-    update(users, login, { ...options, enabled: true }),
+    update(users, login, { ...options, set: [['enabled', 'true']] }),
   );
   siteCommand(users, 'disable <login>', 'Keep a user from signing in').action((login: string, options: SiteOptions) =>
-    update(users, login, { ...options, enabled: false }),
+    update(users, login, { ...options, set: [['enabled', 'false']] }),
   );
   defineUserKeys(users.command('keys').description("List, add and remove a user's SSH keys"));
   siteCommand(users, 'remove <login>', 'Remove a user. Their files stay.').action(
@@ -76,8 +97,11 @@ export function define(users: Command): void {
 }
 
 function addUserOptions(command: Command): Command {
-  return addPasswordOptions(command)
+  return addSetOption(addPasswordOptions(command))
     .option('--ssh-key <file>', 'a file of public keys; may be repeated', collect)
+    .option('--stored-key <name>', "a key of the server's store, by name or ID; may be repeated", collect)
+    .option('--certificate <name>', 'a trusted certificate, by name or ID; may be repeated', collect)
+    .option('--template <name>', 'the template that the user inherits from')
     .option('--group <name>', 'a group; may be repeated', collect)
     .option('--home <path>', "the home folder in the site's tree")
     .option('--full-name <name>', "the user's name")
@@ -90,7 +114,8 @@ async function show(command: Command, login: string, { site, json }: SiteOptions
   if (json) return printOutcome({ json }, '', jsonOf(UserSchema, user));
   printDetails({
     Login: user.login,
-    Enabled: isEnabled(user),
+    Enabled: user.isEnabled,
+    Template: user.effectiveTemplate,
     'Full name': user.fullName,
     Email: user.email,
     Description: user.description,
@@ -98,6 +123,8 @@ async function show(command: Command, login: string, { site, json }: SiteOptions
     Groups: user.groups,
     Password: user.hasPassword,
     'SSH keys': describeKeys(user).map(({ fingerprint }) => fingerprint),
+    'Stored keys': user.storedKeys,
+    Certificates: user.certificates,
     'Last sign-in': user.lastLoginAt ?? 'never',
     Changed: user.meta?.updatedAt,
     'Changed by': user.meta?.updatedBy,
@@ -105,7 +132,8 @@ async function show(command: Command, login: string, { site, json }: SiteOptions
 }
 
 async function add(command: Command, login: string, options: UserOptions): Promise<void> {
-  const fallback = options.sshKey ? {} : process.stdin.isTTY ? { askPassword: true } : { generatePassword: true };
+  const hasKey = options.sshKey ?? options.storedKey ?? options.certificate;
+  const fallback = hasKey ? {} : process.stdin.isTTY ? { askPassword: true } : { generatePassword: true };
   await withClient(command, async (client) => {
     const password = (await readPassword(options)) ?? (await readPassword(fallback));
     const { user } = await client.user.createUser({ site: options.site, user: userOf(login, options, password) });
@@ -122,7 +150,11 @@ async function update(
   await withClient(command, async (client) => {
     const password = (await readPassword(options)) ?? (await readPassword(fallback));
     const patch = userOf(login, options, password);
-    const paths = [...maskOf(UserSchema, patch), ...(options.groups === false ? ['groups'] : [])];
+    const paths = [
+      ...maskOf(UserSchema, patch),
+      ...CLEARABLE.filter((field) => options[field] === false).map(maskPathOf),
+      ...readSettings(options).cleared,
+    ];
     if (paths.every((path) => path === 'login'))
       throw new QuaysideError('invalid', 'Give an option that says what to change');
     const { user, changedFields } = await client.user.updateUser({
@@ -136,10 +168,12 @@ async function update(
 }
 
 function userOf(login: string, options: UserOptions, password: Password | undefined): User {
-  const { group: groups, sshKey, home, fullName, email, description, enabled } = options;
-  const settings = enabled === undefined ? undefined : { enabled };
+  const { group: groups, sshKey, home, fullName, email, description } = options;
+  const { settings } = readSettings(options);
+  const template = options.template === false ? undefined : options.template;
+  const ties = { template, storedKeys: options.storedKey, certificates: options.certificate };
   const secrets = { password: password?.text, sshKeys: sshKey?.map(readKeyFile) };
-  return create(UserSchema, { login, groups, home, fullName, email, description, settings, ...secrets });
+  return create(UserSchema, { login, groups, home, fullName, email, description, settings, ...ties, ...secrets });
 }
 
 function printUser(options: SiteOptions, sentence: string, user = create(UserSchema), password?: Password): void {

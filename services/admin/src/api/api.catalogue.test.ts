@@ -1,7 +1,7 @@
 import { accessOf, allServices, isPublic } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
 import { expect, it } from 'vitest';
-import { KINDS } from '../resources/kind.catalogue.ts';
+import { KINDS, SERVER_KINDS } from '../resources/kind.catalogue.ts';
 import { canHold } from '../resources/reference.finder.ts';
 import { ROUTES } from '../rest/route.catalogue.ts';
 import { PUBLIC_METHODS } from './api.catalogue.ts';
@@ -22,7 +22,7 @@ it('has one route of its own for each public RPC, and none for any other', () =>
 });
 
 it('finds the standard RPCs of every kind that a configuration holds', () => {
-  for (const kind of KINDS) {
+  for (const kind of [...SERVER_KINDS, ...KINDS]) {
     for (const verb of ['create', 'update', 'delete'] as const)
       expect(kind.method(verb).input.field).toHaveProperty('dryRun');
     expect(kind.method('list').output.field).toHaveProperty(kind.plural);

@@ -1,6 +1,7 @@
 import type { DescMethod, Message } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { findRequestViolations, timeoutMsOf, withoutFields } from '@quayside/contracts';
+import type { Site } from '@quayside/contracts/admin/v1/sites';
 import { invalidFields } from '@quayside/errors';
 import { toQuaysideError } from '@quayside/rpc';
 import { Logger, Metrics, Peers } from '@quayside/service';
@@ -50,9 +51,14 @@ export class ApiPipeline {
 
     const forward = (): Promise<Message> =>
       this.peers.forward(method, request, actor, { timeoutMs: timeoutMsOf(method) });
-    const site = 'site' in request && typeof request.site === 'string' ? request.site : '';
+    const { site = '' } = request as { site?: string | Site };
     if (site === '') return forward();
-    await this.sites.get(site);
-    return this.references.around(method, request, { site, actor }, forward);
+    if (typeof site === 'string') await this.sites.get(site);
+    return this.references.around(
+      method,
+      request,
+      { site: typeof site === 'string' ? site : site.name, actor },
+      forward,
+    );
   }
 }

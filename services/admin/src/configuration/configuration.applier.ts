@@ -4,6 +4,7 @@ import { QuaysideError } from '@quayside/errors';
 import { Owners } from '../resources/owners.client.ts';
 import { CALLS_AT_ONCE, mapConcurrently } from './concurrency.ts';
 import type { Batch, Plan } from './plan.model.ts';
+import { inWritingOrder } from './plan.order.ts';
 import { movedIn } from './plan.report.ts';
 
 /**
@@ -16,7 +17,7 @@ export class ConfigurationApplier {
 
   async apply(plan: Plan, actor: Actor): Promise<void> {
     try {
-      for (const batch of plan) await this.write(batch, actor);
+      for (const batch of inWritingOrder(plan)) await this.write(batch, actor);
       for (const { kind, site, pruned } of plan.toReversed()) {
         // Backwards, so that a folder goes before the one that holds it.
         for (const name of pruned.toReversed()) await this.owners.delete(kind, { site, actor }, name);
@@ -35,8 +36,9 @@ export class ConfigurationApplier {
       entries,
       kind.isOrdered ? 1 : CALLS_AT_ONCE,
       async ({ given, mask, isNew, changedFields }) => {
-        if (isNew) await this.owners.create(kind, scope, given);
-        else if (changedFields.length > 0) await this.owners.update(kind, scope, given, mask);
+        // What is built in has come with its new site.
+        if (isNew && !kind.isBuiltIn(kind.nameOf(given))) await this.owners.create(kind, scope, given);
+        else if (isNew || changedFields.length > 0) await this.owners.update(kind, scope, given, mask);
       },
     );
     if (movedIn(batch).length === 0) return;

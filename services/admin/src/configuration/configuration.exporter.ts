@@ -8,16 +8,22 @@ import {
 } from '@quayside/contracts/admin/v1/configuration';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Actor } from '@quayside/contracts/events/v1/event';
-import { KINDS, SITE_KIND } from '../resources/kind.catalogue.ts';
+import { KINDS, SERVER_KINDS, SERVER_SETTINGS_KIND, SITE_KIND } from '../resources/kind.catalogue.ts';
 import { Owners } from '../resources/owners.client.ts';
 
 @Injectable()
 export class ConfigurationExporter {
   constructor(private readonly owners: Owners) {}
 
-  /** With an empty `only`, every site. */
+  /** With an empty `only`, every site and what they share. */
   async export(only: string, actor: Actor): Promise<Configuration> {
     const configuration = create(ConfigurationSchema, { apiVersion: 'quayside/v1' });
+    if (only === '') {
+      const scope = { site: '', actor };
+      Object.assign(configuration, { server: await this.owners.get(SERVER_SETTINGS_KIND, scope) });
+      for (const kind of SERVER_KINDS)
+        Object.assign(configuration, { [kind.plural]: await this.owners.list(kind, scope) });
+    }
     for (const site of (await this.owners.list(SITE_KIND, { site: '', actor })) as Site[]) {
       if (only !== '' && site.name !== only) continue;
       const content = create(SiteConfigurationSchema, { site });

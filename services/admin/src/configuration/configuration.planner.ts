@@ -1,6 +1,7 @@
+import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { joinPath } from '@quayside/contracts';
-import type { ApplyConfigurationRequest } from '@quayside/contracts/admin/v1/configuration';
+import { ConfigurationSchema, type ApplyConfigurationRequest } from '@quayside/contracts/admin/v1/configuration';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { QuaysideError, type Violation } from '@quayside/errors';
@@ -18,12 +19,13 @@ export class ConfigurationPlanner {
 
   /** Changes nothing. It fails with every mistake that it finds. */
   async plan(request: ApplyConfigurationRequest, actor: Actor): Promise<Plan> {
-    const contents = request.configuration?.sites ?? [];
+    const { configuration = create(ConfigurationSchema) } = request;
     const draft = new PlanDraft(this.owners, request, actor);
-    const sites = await draft.planSites(contents);
-    const plan = [sites];
-    for (const [index, content] of contents.entries()) {
-      plan.push(...(await draft.planContent(content, index, sites.stored.includes(content.site?.name ?? ''))));
+    const server = await draft.planServer(configuration);
+    const sites = await draft.planSites(configuration.sites);
+    const plan = [...server, sites];
+    for (const [index, content] of configuration.sites.entries()) {
+      plan.push(...(await draft.planContent(content, index, sites)));
     }
 
     const violations = [...this.clashesAmong(sites.entries), ...draft.violations];

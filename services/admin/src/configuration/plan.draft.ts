@@ -1,57 +1,100 @@
-import type { Message } from '@bufbuild/protobuf';
-import { joinPath, maskOf } from '@quayside/contracts';
-import type { ApplyConfigurationRequest, SiteConfiguration } from '@quayside/contracts/admin/v1/configuration';
+import { create, type Message } from '@bufbuild/protobuf';
+import { joinPath, maskOf, rulesOf } from '@quayside/contracts';
+import type {
+  ApplyConfigurationRequest,
+  Configuration,
+  SiteConfiguration,
+} from '@quayside/contracts/admin/v1/configuration';
+import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { maskPathOf } from '@quayside/document';
 import { hasCode, type Violation } from '@quayside/errors';
-import { KINDS, SITE_KIND, type Kind } from '../resources/kind.catalogue.ts';
+import { KINDS, SERVER_KINDS, SERVER_SETTINGS_KIND, SITE_KIND, type Kind } from '../resources/kind.catalogue.ts';
 import type { Owners, Scope } from '../resources/owners.client.ts';
-import { dangling, referencesIn } from '../resources/reference.finder.ts';
 import { CALLS_AT_ONCE, mapConcurrently } from './concurrency.ts';
-import type { Batch, Entry } from './plan.model.ts';
+import type { Batch, Entry, Item } from './plan.model.ts';
+import { danglingIn, Stock } from './reference.checker.ts';
 
-interface Item {
-  readonly at: string;
-  readonly given: Message;
-}
+const PATH_OF_SERVER = 'configuration.server';
 
 /** Tries one configuration on the owners of its resources, in dry runs, and gathers its mistakes. */
 export class PlanDraft {
   readonly violations: Violation[] = [];
-  private readonly emptyLists: Map<string, string[]>;
+  /** The cleared fields of each resource, by its path. */
+  private readonly cleared: Map<string, string[]>;
+  private readonly serverStocks: Stock[] = [];
 
   constructor(
     private readonly owners: Owners,
     private readonly request: ApplyConfigurationRequest,
     private readonly actor: Actor,
   ) {
-    this.emptyLists = Map.groupBy(request.emptyLists, (path) => path.slice(0, path.lastIndexOf(']') + 1));
+    this.cleared = Map.groupBy(
+      request.cleared,
+      (path) => /^.*\]/.exec(path)?.[0] ?? path.split('.').slice(0, 2).join('.'),
+    );
+  }
+
+  /** Comes before the sites, whose users may name what the server holds. */
+  async planServer(configuration: Configuration): Promise<Batch[]> {
+    const { server = create(ServerSettingsSchema) } = configuration;
+    const isGiven = configuration.server !== undefined || this.cleared.has(PATH_OF_SERVER);
+    const items = isGiven ? [{ at: PATH_OF_SERVER, given: server }] : [];
+    const settings = await this.planKind(SERVER_SETTINGS_KIND, '', items, [server], false);
+    for (const kind of SERVER_KINDS) {
+      // A file about one site must not empty a list that all sites share.
+      const isListed = kind.listIn(configuration).length > 0 || this.cleared.has(`configuration.${kind.plural}`);
+      const stock = await this.planList(kind, '', 'configuration', configuration, true, isListed && this.request.prune);
+      await this.tryPruning(stock.batch, 'configuration');
+      this.serverStocks.push(stock);
+    }
+    return [settings, ...this.serverStocks.map(({ batch }) => batch)];
   }
 
   async planSites(sites: SiteConfiguration[]): Promise<Batch> {
-    const items = sites.map(({ site }, index) => ({ at: pathOfSite(index), given: site as Message }));
     const stored = await this.owners.list(SITE_KIND, this.scopeOf(''));
-    return { ...(await this.planKind(SITE_KIND, '', items, stored)), pruned: [] };
+    return this.planKind(SITE_KIND, '', sites.map(itemOfSite), stored, false);
   }
 
-  async planContent(content: SiteConfiguration, index: number, siteExists: boolean): Promise<Batch[]> {
+  async planContent(content: SiteConfiguration, index: number, sites: Batch): Promise<Batch[]> {
     const site = content.site?.name ?? '';
-    const batches: Batch[] = [];
-    const items = new Map<Kind, Item[]>();
+    const own = itemOfSite(content, index);
+    const stocks: Stock[] = [];
     for (const kind of KINDS) {
-      const list = kind
-        .listIn(content)
-        .map((given, place) => ({ at: `${pathOfSite(index)}.${kind.plural}[${place}]`, given }));
-      const stored = siteExists ? await this.owners.list(kind, this.scopeOf(site)) : [];
-      items.set(kind, list);
-      batches.push(await this.planKind(kind, site, list, stored));
+      stocks.push(await this.planList(kind, site, own.at, content, sites.stored.includes(site), this.request.prune));
     }
-    this.checkReferences(batches, items);
-    for (const batch of batches) await this.tryPruning(batch, pathOfSite(index));
-    return batches;
+
+    const visible = [...this.serverStocks, ...stocks];
+    const ownEntries = sites.entries.filter(({ at }) => at === own.at);
+    this.violations.push(...danglingIn(SITE_KIND, [own], ownEntries, site, visible));
+    for (const { batch, items } of stocks) {
+      for (const violation of danglingIn(batch.kind, items, batch.entries, site, visible))
+        this.violations.push(violation);
+      await this.tryPruning(batch, own.at);
+    }
+    return stocks.map(({ batch }) => batch);
   }
 
-  private async planKind(kind: Kind, site: string, items: Item[], resources: Message[]): Promise<Batch> {
+  private async planList(
+    kind: Kind,
+    site: string,
+    at: string,
+    parent: Configuration | SiteConfiguration,
+    parentExists: boolean,
+    prune: boolean,
+  ): Promise<Stock> {
+    const items = kind.listIn(parent).map((given, place) => ({ at: `${at}.${kind.plural}[${place}]`, given }));
+    const stored = parentExists ? await this.owners.list(kind, this.scopeOf(site)) : [];
+    return new Stock(await this.planKind(kind, site, items, stored, prune), items, stored);
+  }
+
+  private async planKind(
+    kind: Kind,
+    site: string,
+    items: Item[],
+    resources: Message[],
+    prune: boolean,
+  ): Promise<Batch> {
     const stored = resources.map((resource) => kind.nameOf(resource));
     const known = new Set(stored.map((name) => kind.fold(name)));
     const tried = await mapConcurrently(items, CALLS_AT_ONCE, (item) =>
@@ -67,7 +110,7 @@ export class PlanDraft {
       }
       named.add(kind.fold(name));
     }
-    const pruned = this.request.prune ? stored.filter((name) => !named.has(kind.fold(name))) : [];
+    const pruned = prune ? stored.filter((name) => !named.has(kind.fold(name)) && !kind.isBuiltIn(name)) : [];
     return { site, kind, entries: tried.filter((entry) => entry !== undefined), stored, pruned };
   }
 
@@ -96,32 +139,12 @@ export class PlanDraft {
     );
   }
 
-  private checkReferences(batches: Batch[], items: Map<Kind, Item[]>): void {
-    const remaining = new Map(
-      batches.map(({ kind, stored }) => {
-        const given = items.get(kind)?.map((item) => kind.nameOf(item.given)) ?? [];
-        return [kind, new Set([...given, ...(this.request.prune ? [] : stored)].map((name) => kind.fold(name)))];
-      }),
-    );
-    for (const { kind, site, entries } of batches) {
-      const given = items.get(kind)?.flatMap((item) => referencesIn(kind.schema, item.given, item.at)) ?? [];
-      // A field that the configuration leaves out stays as it is, and may name what is about to be pruned.
-      const kept = this.request.prune
-        ? entries.flatMap(({ result, at }) => referencesIn(kind.schema, result, at)).filter(({ holds }) => holds)
-        : [];
-      for (const reference of new Map([...kept, ...given].map((each) => [each.field, each])).values()) {
-        if (remaining.get(reference.kind)?.has(reference.kind.fold(reference.name))) continue;
-        const { field, message } = dangling(reference, site);
-        this.violations.push({ field, message: this.request.prune ? `${message} once it is pruned` : message });
-      }
-    }
-  }
-
-  /** The mask paths of the resource's lists that are given as empty. */
+  /** The mask paths of the resource's fields that are given as null or as an empty list. */
   private clearedIn(kind: Kind, at: string): string[] {
-    return (this.emptyLists.get(at) ?? [])
-      .map((path) => path.slice(at.length + 1))
-      .filter((path) => kind.schema.fields.some(({ jsonName }) => jsonName === path.split('.')[0]))
+    const fields = kind.schema.fields.filter((field) => !rulesOf(field).outputOnly).map(({ jsonName }) => jsonName);
+    return (this.cleared.get(at) ?? [])
+      .flatMap((path) => (path === at ? fields : path.slice(at.length + 1)))
+      .filter((path) => fields.includes(path.replace(/\..*/, '')))
       .map(maskPathOf);
   }
 
@@ -140,6 +163,6 @@ export class PlanDraft {
   }
 }
 
-function pathOfSite(index: number): string {
-  return `configuration.sites[${index}]`;
+function itemOfSite({ site }: SiteConfiguration, index: number): Item {
+  return { at: `configuration.sites[${index}]`, given: site as Message };
 }

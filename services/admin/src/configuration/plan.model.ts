@@ -1,11 +1,15 @@
 import type { Message } from '@bufbuild/protobuf';
 import type { Kind } from '../resources/kind.catalogue.ts';
 
-/** A resource that the configuration names, and what a dry run made of it. */
-export interface Entry {
+/** A resource that the configuration names. */
+export interface Item {
   /** Its path in the request. */
   readonly at: string;
   readonly given: Message;
+}
+
+/** What a dry run made of an item. */
+export interface Entry extends Item {
   readonly mask: string[];
   readonly isNew: boolean;
   /** The resource as it will be. */
@@ -13,7 +17,7 @@ export interface Entry {
   readonly changedFields: string[];
 }
 
-/** What is to happen to one kind of resource in one site. */
+/** What is to happen to one kind of resource in one site or, with no site, in the server. */
 export interface Batch {
   readonly site: string;
   readonly kind: Kind;
@@ -23,5 +27,5 @@ export interface Batch {
   readonly pruned: string[];
 }
 
-/** Batches in the order in which they are written. */
+/** Batches in the order of the configuration's fields. */
 export type Plan = Batch[];

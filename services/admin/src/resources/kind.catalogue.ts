@@ -1,7 +1,13 @@
 import type { DescField, DescMessage, DescMethod, Message } from '@bufbuild/protobuf';
 import { reflect } from '@bufbuild/protobuf/reflect';
 import { keyFieldOf, rulesOf } from '@quayside/contracts';
-import { SiteConfigurationSchema, type SiteConfiguration } from '@quayside/contracts/admin/v1/configuration';
+import {
+  ConfigurationSchema,
+  SiteConfigurationSchema,
+  type Configuration,
+  type SiteConfiguration,
+} from '@quayside/contracts/admin/v1/configuration';
+import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import { SiteSchema } from '@quayside/contracts/admin/v1/sites';
 import { foldName } from '@quayside/resources';
 
@@ -9,15 +15,20 @@ import { foldName } from '@quayside/resources';
 export class Kind {
   /** "pgpKey": its field in requests and replies. */
   readonly noun: string;
-  readonly key: DescField;
+  /** With no key, a kind has a single resource, whose name is empty. */
+  private readonly isSingle: boolean;
 
   constructor(
     readonly schema: DescMessage,
-    /** "pgpKeys": its list in a site's configuration and in the reply to a List call. */
+    /** "pgpKeys": its list in a configuration and in the reply to a List call. */
     readonly plural: string,
   ) {
     this.noun = schema.name.replace(/^./, (initial) => initial.toLowerCase());
-    this.key = keyFieldOf(schema);
+    this.isSingle = !schema.fields.some((field) => rulesOf(field).key);
+  }
+
+  get key(): DescField {
+    return keyFieldOf(this.schema);
   }
 
   /** Whether the resources form one list whose order matters. */
@@ -32,17 +43,26 @@ export class Kind {
   }
 
   nameOf(resource: Message): string {
-    return reflect(this.schema, resource).get(this.key) as string;
+    return this.isSingle ? '' : (reflect(this.schema, resource).get(this.key) as string);
+  }
+
+  /** Whether every site has a resource of this name. */
+  isBuiltIn(name: string): boolean {
+    return name !== '' && this.fold(name) === rulesOf(this.key).builtIn;
+  }
+
+  isRequestTo(verb: Verb, request: Message): boolean {
+    return this.find(verb)?.input.typeName === request.$typeName;
   }
 
   /** The form in which names are compared. */
   fold(name: string): string {
-    return rulesOf(this.key).caseSensitive ? name.normalize('NFC') : foldName(name);
+    return !this.isSingle && rulesOf(this.key).caseSensitive ? name.normalize('NFC') : foldName(name);
   }
 
-  /** The resources of this kind in a site's configuration. */
-  listIn(site: SiteConfiguration): Message[] {
-    return site[this.plural as keyof SiteConfiguration] as Message[];
+  /** The resources of this kind in a configuration, or in a site's part of it. */
+  listIn(parent: Configuration | SiteConfiguration): Message[] {
+    return Reflect.get(parent, this.plural) as Message[];
   }
 
   private find(verb: Verb): DescMethod | undefined {
@@ -52,17 +72,27 @@ export class Kind {
   }
 }
 
-type Verb = 'list' | 'get' | 'create' | 'update' | 'delete' | 'order';
+type Verb = 'list' | 'get' | 'create' | 'update' | 'delete' | 'rename' | 'order';
 
 export const SITE_KIND = new Kind(SiteSchema, 'sites');
+export const SERVER_SETTINGS_KIND = new Kind(ServerSettingsSchema, 'server');
 
 /** What a site holds, in the order in which it is applied. */
-export const KINDS: readonly Kind[] = SiteConfigurationSchema.fields.flatMap((field) =>
-  field.fieldKind === 'list' && field.message ? [new Kind(field.message, field.localName)] : [],
-);
+export const KINDS: readonly Kind[] = kindsIn(SiteConfigurationSchema);
+
+/** What all sites share. */
+export const SERVER_KINDS: readonly Kind[] = kindsIn(ConfigurationSchema);
 
 export function kindNamed(plural: string): Kind {
-  const kind = KINDS.find((each) => each.plural === plural);
-  if (!kind) throw new Error(`SiteConfiguration has no list "${plural}"`);
+  const kind = [...KINDS, ...SERVER_KINDS].find((each) => each.plural === plural);
+  if (!kind) throw new Error(`A configuration has no list "${plural}"`);
   return kind;
+}
+
+function kindsIn({ fields }: DescMessage): Kind[] {
+  return fields.flatMap((field) =>
+    field.fieldKind === 'list' && field.message && field.localName !== SITE_KIND.plural
+      ? [new Kind(field.message, field.localName)]
+      : [],
+  );
 }

@@ -37,9 +37,15 @@ export class Owners {
     return all;
   }
 
+  /** A kind with a single resource needs no name. */
+  async get(kind: Kind, scope: Scope, name?: string): Promise<Message> {
+    const reply = await this.call(kind.method('get'), scope, name === undefined ? {} : { [kind.key.localName]: name });
+    return reply[kind.noun] as Message;
+  }
+
   async exists(kind: Kind, scope: Scope, name: string): Promise<boolean> {
     try {
-      await this.call(kind.method('get'), scope, { [kind.key.localName]: name });
+      await this.get(kind, scope, name);
       return true;
     } catch (error) {
       if (hasCode(error, 'notFound', 'invalid')) return false;

@@ -2,7 +2,7 @@ import type { DescMessage, Message } from '@bufbuild/protobuf';
 import { isReflectMessage, reflect, type ReflectMessage } from '@bufbuild/protobuf/reflect';
 import { joinPath, rulesOf } from '@quayside/contracts';
 import type { Violation } from '@quayside/errors';
-import { kindNamed, type Kind } from './kind.catalogue.ts';
+import { kindNamed, SERVER_KINDS, type Kind } from './kind.catalogue.ts';
 
 /** A place where a message names another resource. */
 export interface Reference {
@@ -11,6 +11,8 @@ export interface Reference {
   readonly name: string;
   /** Whether it keeps that resource from being deleted. */
   readonly holds: boolean;
+  /** Whether `name` may be the resource's ID. */
+  readonly orId: boolean;
 }
 
 export function referencesIn(schema: DescMessage, message: Message, at = ''): Reference[] {
@@ -28,18 +30,20 @@ export function canHold(schema: DescMessage, kind: Kind, seen = new Set<DescMess
 }
 
 export function dangling({ field, kind, name }: Reference, site: string): Violation {
-  return { field, message: `there is no ${kind.noun} "${name}" in the site "${site}"` };
+  const place = SERVER_KINDS.includes(kind) ? 'on the server' : `in the site "${site}"`;
+  return { field, message: `there is no ${kind.noun} "${name}" ${place}` };
 }
 
 function* walk(message: ReflectMessage, at: string): Generator<Reference> {
   for (const field of message.fields) {
-    const { refersTo, lapses } = rulesOf(field);
+    const { refersTo, lapses, orId } = rulesOf(field);
     if (!message.isSet(field) || (refersTo === '' && !field.message)) continue;
     const values = field.fieldKind === 'list' ? [...message.get(field)] : [message.get(field)];
     for (const [index, value] of values.entries()) {
       const path = joinPath(at, field.jsonName) + (field.fieldKind === 'list' ? `[${index}]` : '');
       if (isReflectMessage(value)) yield* walk(value, path);
-      else if (typeof value === 'string') yield { field: path, kind: kindNamed(refersTo), name: value, holds: !lapses };
+      else if (typeof value === 'string')
+        yield { field: path, kind: kindNamed(refersTo), name: value, holds: !lapses, orId };
     }
   }
 }

@@ -1,11 +1,13 @@
 import type { DescMethod, Message } from '@bufbuild/protobuf';
-import { reflect } from '@bufbuild/protobuf/reflect';
 import { Injectable } from '@nestjs/common';
-import { invalidFields, QuaysideError, type Violation } from '@quayside/errors';
+import { maskPathOf, readParameters } from '@quayside/document';
+import { invalidFields, messageOf, QuaysideError, type Violation } from '@quayside/errors';
 import { ConfigurationLock } from './configuration.lock.ts';
-import { KINDS, type Kind } from './kind.catalogue.ts';
+import { KINDS, SITE_KIND, type Kind } from './kind.catalogue.ts';
 import { Owners, type Scope } from './owners.client.ts';
 import { canHold, dangling, referencesIn, type Reference } from './reference.finder.ts';
+
+const MAX_HOLDERS_NAMED = 5;
 
 /** Keeps names that cross from one service to another from pointing at nothing. */
 @Injectable()
@@ -18,43 +20,78 @@ export class ReferenceGuard {
   /** Runs `forward` if the request names only what exists, and deletes nothing that is still named. */
   around(method: DescMethod, request: Message, scope: Scope, forward: () => Promise<Message>): Promise<Message> {
     const references = referencesIn(method.input, request);
-    const deleted = KINDS.find((kind) => kind.method('delete').input.typeName === request.$typeName);
-    const holders = deleted ? KINDS.filter((kind) => canHold(kind.schema, deleted)) : [];
+    const deleted = KINDS.find((kind) => kind.isRequestTo('delete', request));
+    const holders = deleted ? [SITE_KIND, ...KINDS].filter((kind) => canHold(kind.schema, deleted)) : [];
+    const renamed = KINDS.find((kind) => kind.isRequestTo('rename', request) && canHold(SITE_KIND.schema, kind));
 
     const checkAndForward = async (): Promise<Message> => {
       await this.requireAll(references, scope);
-      if (deleted) await this.requireUnused(deleted, nameIn(method, request, deleted), holders, scope);
-      return forward();
+      if (deleted) await this.requireUnused(deleted, textIn(request, deleted.key.localName), holders, scope);
+      const response = await forward();
+      if (renamed)
+        await this.follow(renamed, textIn(request, renamed.key.localName), textIn(request, 'newName'), scope);
+      return response;
     };
-    const canRace = holders.length > 0 || references.some(({ holds }) => holds);
+    const canRace = holders.length > 0 || renamed !== undefined || references.some(({ holds }) => holds);
     return canRace ? this.lock.hold(checkAndForward) : checkAndForward();
   }
 
   private async requireAll(references: Reference[], scope: Scope): Promise<void> {
     const violations: Violation[] = [];
     for (const reference of references) {
-      const exists = await this.owners.exists(reference.kind, scope, reference.name);
-      if (!exists) violations.push(dangling(reference, scope.site));
+      const { kind, name, orId } = reference;
+      const isFine = orId || kind.isBuiltIn(name) || (await this.owners.exists(kind, scope, name));
+      if (!isFine) violations.push(dangling(reference, scope.site));
     }
     if (violations.length > 0) throw invalidFields(violations);
   }
 
   private async requireUnused(kind: Kind, name: string, holders: Kind[], scope: Scope): Promise<void> {
-    const isHeld = (each: Reference): boolean =>
-      each.holds && each.kind === kind && kind.fold(each.name) === kind.fold(name);
+    // Its owner refuses, and has the better reason.
+    if (kind.isBuiltIn(name)) return;
     for (const holder of holders) {
-      const names = (await this.owners.list(holder, scope))
-        .filter((resource) => referencesIn(holder.schema, resource).some(isHeld))
+      const resources =
+        holder === SITE_KIND
+          ? [await this.owners.get(holder, scope, scope.site)]
+          : await this.owners.list(holder, scope);
+      const names = resources
+        .filter((resource) => holdsOn(kind, name, holder, resource).length > 0)
         .map((resource) => `the ${holder.noun} "${holder.nameOf(resource)}"`);
-      if (names.length > 0) {
-        throw new QuaysideError('conflict', `The ${kind.noun} "${name}" is still used by ${names.join(' and ')}`);
-      }
+      if (names.length === 0) continue;
+      const more = names.splice(MAX_HOLDERS_NAMED).length;
+      if (more > 0) names.push(`${more} more`);
+      throw new QuaysideError('conflict', `The ${kind.noun} "${name}" is still used by ${names.join(' and ')}`);
+    }
+  }
+
+  /** Other resources hold the ID of what can be renamed. A site holds its name. */
+  private async follow(kind: Kind, name: string, newName: string, scope: Scope): Promise<void> {
+    try {
+      const site = await this.owners.get(SITE_KIND, scope, scope.site);
+      const fields = holdsOn(kind, name, SITE_KIND, site).map(({ field }) => field);
+      if (fields.length === 0) return;
+      const values = [['name', scope.site] as const, ...fields.map((field) => [field, newName] as const)];
+      await this.owners.update(
+        SITE_KIND,
+        scope,
+        readParameters(SITE_KIND.schema, values).message,
+        fields.map(maskPathOf),
+      );
+    } catch (cause) {
+      const message = `The ${kind.noun} was renamed, but the site may still have its old name; check that. ${messageOf(cause)}`;
+      throw new QuaysideError('unavailable', message, { cause });
     }
   }
 }
 
-function nameIn({ input }: DescMethod, request: Message, kind: Kind): string {
-  const field = input.field[kind.key.localName];
-  if (!field) throw new Error(`${input.typeName} has no field ${kind.key.name}`);
-  return reflect(input, request).get(field) as string;
+function holdsOn(kind: Kind, name: string, holder: Kind, resource: Message): Reference[] {
+  return referencesIn(holder.schema, resource).filter(
+    (each) => each.holds && each.kind === kind && kind.fold(each.name) === kind.fold(name),
+  );
+}
+
+function textIn(request: Message, field: string): string {
+  const value: unknown = Reflect.get(request, field);
+  if (typeof value !== 'string') throw new Error(`${request.$typeName} has no field ${field}`);
+  return value;
 }

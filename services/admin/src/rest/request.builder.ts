@@ -1,7 +1,7 @@
 import { create, merge, type DescField, type DescMessage, type Message } from '@bufbuild/protobuf';
 import { reflect } from '@bufbuild/protobuf/reflect';
 import { FieldMaskSchema } from '@bufbuild/protobuf/wkt';
-import { isSection, joinPath, keyFieldOf } from '@quayside/contracts';
+import { isSection, joinPath, rulesOf } from '@quayside/contracts';
 import { maskPathOf, readJson, readParameters, toDocument, type DocumentValue, type Reading } from '@quayside/document';
 import { invalidField, QuaysideError } from '@quayside/errors';
 import { foldName } from '@quayside/resources';
@@ -24,8 +24,8 @@ export function buildRequest(route: Route, parameters: Parameters, body: string)
 }
 
 function wholeRequest(input: DescMessage, body: string): Message {
-  const { message, emptyLists } = readJson(input, body || '{}');
-  return 'emptyLists' in input.field ? Object.assign(message, { emptyLists }) : message;
+  const { message, emptyLists, nulls } = readJson(input, body || '{}');
+  return 'cleared' in input.field ? Object.assign(message, { cleared: [...emptyLists, ...nulls] }) : message;
 }
 
 function requestAround(input: DescMessage, field: DescField, body: string, parameters: Parameters): Message {
@@ -40,7 +40,8 @@ function requestAround(input: DescMessage, field: DescField, body: string, param
     const fromUrl = parameters.flatMap(([name]) =>
       name.startsWith(`${field.jsonName}.`) ? [name.slice(field.jsonName.length + 1)] : [],
     );
-    const paths = [...new Set([keyFieldOf(field.message).jsonName, ...present, ...fromUrl])].map(maskPathOf);
+    const key = field.message.fields.filter((each) => rulesOf(each).key).map(({ jsonName }) => jsonName);
+    const paths = [...new Set([...key, ...present, ...fromUrl])].map(maskPathOf);
     request.set(maskField, reflect(FieldMaskSchema, create(FieldMaskSchema, { paths })));
   }
   return request.message;

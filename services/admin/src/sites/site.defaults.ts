@@ -1,9 +1,10 @@
 import { create } from '@bufbuild/protobuf';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
-import { applyMask, changedFields, LISTENER_NAMES, maskOf, type ListenerName } from '@quayside/contracts';
+import { applyMask, changedFields, LISTENER_NAMES, maskOf, rulesOf, type ListenerName } from '@quayside/contracts';
 import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
 import { PORTS } from '@quayside/service/ports';
 import { DEFAULT_ALGORITHMS } from '@quayside/ssh/algorithms';
 
@@ -39,6 +40,7 @@ export function withDefaults(site: Site): Site {
     httpOptions: { redirectToHttps: false, hsts: false, webServices: true },
     tls: { clientCertificates: ClientCertificates.NONE },
     listingsInUtc: true,
+    defaultTemplate: rulesOf(TemplateSchema.field.name).builtIn,
     uploads: {
       keepInterruptedFor: durationFromMs(24 * 60 * MINUTE_MS),
       temporaryNames: ['*.filepart', '*.partial', '*.part'],

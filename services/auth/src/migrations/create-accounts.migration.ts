@@ -6,13 +6,21 @@ export class CreateAccounts implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
+      CREATE TABLE templates (${RESOURCE_COLUMNS});
+      CREATE TABLE site_copies (
+        site text PRIMARY KEY,
+        version integer NOT NULL,
+        settings bytea NOT NULL,
+        default_template_id uuid NOT NULL REFERENCES templates);
       CREATE TABLE users (
         ${RESOURCE_COLUMNS},
         password_hash text,
+        template_id uuid REFERENCES templates,
         stored_key_ids text[] NOT NULL,
         certificate_ids text[] NOT NULL,
         revocations integer NOT NULL DEFAULT 0,
         last_login_at timestamptz);
+      CREATE INDEX ON users (template_id);
       CREATE INDEX ON users USING gin (certificate_ids);
       CREATE TABLE user_tokens (
         hash bytea PRIMARY KEY,
@@ -40,6 +48,8 @@ export class CreateAccounts implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE tokens, administrators, memberships, groups, user_tokens, users');
+    await runner.query(
+      'DROP TABLE tokens, administrators, memberships, groups, user_tokens, users, site_copies, templates',
+    );
   }
 }

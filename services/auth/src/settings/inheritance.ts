@@ -1,45 +1,66 @@
-import type { DescField, DescMessage } from '@bufbuild/protobuf';
+import { create, type DescField, type DescMessage } from '@bufbuild/protobuf';
 import { applyMask, isSection, maskOf, rulesOf } from '@quayside/contracts';
-import { AccountSettingsSchema, type AccountSettings } from '@quayside/contracts/auth/v1/settings';
+import {
+  AccountSettingsSchema,
+  EffectiveSettingsSchema,
+  SettingLevel,
+  type AccountSettings,
+  type EffectiveSettings,
+} from '@quayside/contracts/auth/v1/settings';
 import { DEFAULT_SETTINGS } from './defaults.ts';
+import { chainLoginMessages } from './login-message.ts';
 
-/** One place where settings can be made. */
+/** One place where settings can be made. Lists of them start with the nearest: user, template, site. */
 export interface Level {
-  readonly name: 'user' | 'template' | 'site';
+  readonly level: SettingLevel;
   readonly settings: AccountSettings | undefined;
 }
 
-export interface Resolved {
-  readonly settings: AccountSettings;
-  /** The level that decided each setting, by its field mask path. */
-  readonly sources: Map<string, Level['name'] | 'default'>;
-}
+export type Resolved = EffectiveSettings & { readonly settings: AccountSettings };
 
-const SETTING_PATHS = settingsIn(AccountSettingsSchema);
+const SETTINGS = settingsIn(AccountSettingsSchema);
 
-/** Each setting comes from the first level that sets it. The parts that it leaves out there take their defaults. */
+/**
+ * Each setting comes from the first level that sets it. The parts that it leaves out there take their defaults.
+ * The login message alone is built up, from the farthest level to the nearest.
+ */
 export function inherit(levels: readonly Level[]): Resolved {
-  const masks = levels.map(({ name, settings }) => ({
-    name,
-    settings,
-    paths: settings ? maskOf(AccountSettingsSchema, settings) : [],
-  }));
+  const deciders = new Map<string, SettingLevel>();
   let settings = DEFAULT_SETTINGS;
-  const sources: Resolved['sources'] = new Map();
-  for (const setting of SETTING_PATHS) {
-    const isPart = (path: string): boolean => path === setting || path.startsWith(`${setting}.`);
-    const level = masks.find(({ paths }) => paths.some(isPart));
-    sources.set(setting, level?.name ?? 'default');
-    if (level?.settings)
-      settings = applyMask(AccountSettingsSchema, settings, level.settings, level.paths.filter(isPart));
+  for (const { level, settings: own } of levels) {
+    if (!own) continue;
+    const paths = maskOf(AccountSettingsSchema, own).filter((path) => !deciders.has(settingOf(path)));
+    for (const path of paths) deciders.set(settingOf(path), level);
+    settings = applyMask(AccountSettingsSchema, settings, own, paths);
   }
-  return { settings, sources };
+  const { loginMessage, level: author } = chainLoginMessages(levels);
+  deciders.set(AccountSettingsSchema.field.loginMessage.name, author);
+
+  const sources = SETTINGS.map(({ path, jsonPath }) => {
+    const level = deciders.get(path) ?? SettingLevel.DEFAULT;
+    return { setting: jsonPath, level, inherited: level !== levels[0]?.level };
+  });
+  return Object.assign(create(EffectiveSettingsSchema, { sources }), { settings: { ...settings, loginMessage } });
 }
 
-function settingsIn(schema: DescMessage): string[] {
+/** The same for this one setting, quick enough for a list of all users. */
+export function isEnabled(levels: readonly Level[]): boolean {
+  const values = [...levels.map(({ settings }) => settings?.enabled), DEFAULT_SETTINGS.enabled];
+  return values.find((value) => value !== undefined) === true;
+}
+
+/** The setting that a field mask path is, or is a part of. */
+function settingOf(part: string): string {
+  return SETTINGS.find(({ path }) => part.startsWith(`${path}.`))?.path ?? part;
+}
+
+function settingsIn(schema: DescMessage): { path: string; jsonPath: string }[] {
   return schema.fields.flatMap((field: DescField) =>
     isSection(field) && !rulesOf(field).whole
-      ? settingsIn(field.message).map((path) => `${field.name}.${path}`)
-      : field.name,
+      ? settingsIn(field.message).map(({ path, jsonPath }) => ({
+          path: `${field.name}.${path}`,
+          jsonPath: `${field.jsonName}.${jsonPath}`,
+        }))
+      : { path: field.name, jsonPath: field.jsonName },
   );
 }

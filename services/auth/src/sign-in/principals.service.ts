@@ -5,7 +5,6 @@ import { PrincipalSchema, type Principal } from '@quayside/contracts/auth/v1/sig
 import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Groups } from '../groups/groups.service.ts';
-import { inherit } from '../settings/inheritance.ts';
 import { homeOf } from '../users/home.ts';
 import { Ties } from '../users/ties.service.ts';
 import { UserRow } from '../users/user.entity.ts';
@@ -34,7 +33,7 @@ export class Principals {
   async of(row: UserRow): Promise<FullPrincipal> {
     const user = this.users.store.specOf(row);
     const { login, fullName, email, description } = user;
-    const [settings, memberships, certificateIds] = await Promise.all([
+    const [settings, memberships, fingerprints] = await Promise.all([
       this.settingsOf(row),
       this.database.use((manager) => this.groups.membershipsOf(manager, [row.id])),
       this.ties.trustedAmong(row.site, row.certificateIds),
@@ -47,12 +46,12 @@ export class Principals {
       fullName,
       email,
       description,
-      credentialStamp: stampOf(row, settings, certificateIds),
+      credentialStamp: stampOf(row, settings, fingerprints),
     });
     return Object.assign(principal, { settings });
   }
 
   async settingsOf(row: UserRow): Promise<AccountSettings> {
-    return inherit([{ name: 'user', settings: this.users.store.specOf(row).settings }]).settings;
+    return (await this.users.effectiveSettings(row)).effective.settings;
   }
 }

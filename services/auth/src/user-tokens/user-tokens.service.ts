@@ -1,12 +1,16 @@
 import { randomBytes } from 'node:crypto';
+import { fromBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { millisecondsOf } from '@quayside/contracts';
 import type { Principal } from '@quayside/contracts/auth/v1/sign_in';
+import { UserSchema } from '@quayside/contracts/auth/v1/users';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox, Signals } from '@quayside/events';
 import { Clock } from '@quayside/service';
+import { isEnabled } from '../settings/inheritance.ts';
+import { readLineages } from '../settings/lineage.ts';
 import { basisOf } from '../sign-in/stamp.ts';
 import { hashOfToken } from '../tokens/token-hash.ts';
 import { isUuid } from '../uuid.ts';
@@ -78,9 +82,19 @@ export class UserTokens {
     });
   }
 
-  /** So that enabling the account again does not bring them back. */
-  async revokeAll(tx: Transaction, site: string, owner: Owner): Promise<void> {
-    if (await this.hold(tx, site, owner.userId)) await this.end(tx, site, owner, 'accountDisabled', null);
+  /** After a change at any level, so that enabling an account again does not bring its tokens back. */
+  async revokeOfDisabled(tx: Transaction, site: string, onlyUserId?: string): Promise<void> {
+    const holders = await tx.query<{ id: string; spec: Buffer; templateId: string | null }[]>(
+      `SELECT id, spec, template_id AS "templateId" FROM users
+       WHERE site = $1 AND id IN (SELECT user_id FROM user_tokens WHERE $2::uuid IS NULL OR user_id = $2) ORDER BY id`,
+      [site, onlyUserId],
+    );
+    if (holders.length === 0) return;
+    const lineageOf = await readLineages(tx, site, holders);
+    for (const { id, spec } of holders.filter((holder) => !isEnabled(lineageOf(holder).levels))) {
+      const owner = { user: fromBinary(UserSchema, spec).login, userId: id };
+      if (await this.hold(tx, site, id)) await this.end(tx, site, owner, 'accountDisabled', null);
+    }
   }
 
   /** One change at a time to a user's tokens. False if the site has no such user. */

@@ -30,11 +30,11 @@ export class Ties {
     return sshKeys.map(({ publicKey }) => publicKey);
   }
 
-  /** Those of the IDs that the site still trusts. */
+  /** The fingerprints of those of the certificates that the site still trusts. */
   async trustedAmong(site: string, ids: string[]): Promise<string[]> {
     if (ids.length === 0) return [];
     const found = await this.trust.resolveKeys({ site, trustedCertificates: ids.map((id) => ({ id })) });
-    return ids.filter((id) => found.trustedCertificates.some((each) => each.id === id));
+    return found.trustedCertificates.map(({ fingerprint }) => fingerprint);
   }
 
   /** Puts the IDs into the row, and the names into the order and spelling of a reply. */

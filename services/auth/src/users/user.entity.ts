@@ -7,6 +7,10 @@ export class UserRow extends ResourceRow {
   @Column('text', { name: 'password_hash', nullable: true })
   passwordHash!: string | null;
 
+  /** Null for a user who names no template, and so is in the site's default. */
+  @Column('uuid', { name: 'template_id', nullable: true })
+  templateId!: string | null;
+
   @Column('text', { name: 'stored_key_ids', array: true })
   storedKeyIds!: string[];
 

@@ -25,7 +25,11 @@ export class KeyResolver {
     ]);
     return {
       sshKeys: keys.map((row) => ({ id: row.id, name: this.sshKeys.store.specOf(row).name, publicKey: row.blob })),
-      trustedCertificates: certificates.map((row) => ({ id: row.id, name: this.trusted.store.specOf(row).name })),
+      trustedCertificates: certificates.map((row) => ({
+        id: row.id,
+        name: this.trusted.store.specOf(row).name,
+        fingerprint: row.fingerprint,
+      })),
     };
   }
 

@@ -1,0 +1,40 @@
+import { create } from '@bufbuild/protobuf';
+import {
+  AccountSettingsSchema,
+  EffectiveSettingsSchema,
+  SettingLevelSchema,
+} from '@quayside/contracts/auth/v1/settings';
+import { enumName, toDocument, type DocumentValue } from '@quayside/document';
+import { printList, type Listing, type OutputOptions } from './printer.ts';
+
+interface Row {
+  readonly setting: string;
+  readonly value: DocumentValue;
+  readonly inherited: boolean;
+  readonly level: string;
+}
+
+const SETTINGS: Listing<Row> = {
+  columns: {
+    SETTING: ({ setting }) => setting,
+    VALUE: ({ value }) => (typeof value === 'object' ? JSON.stringify(value) : String(value)),
+    INHERITED: ({ inherited }) => inherited,
+    'DECIDED BY': ({ level }) => level,
+  },
+  toJson: (row) => row,
+};
+
+export function printSettings(options: OutputOptions, effective = create(EffectiveSettingsSchema)): void {
+  const document = toDocument(AccountSettingsSchema, effective.settings ?? create(AccountSettingsSchema));
+  const rows = effective.sources.map(({ setting, inherited, level }) => ({
+    setting,
+    value: setting.split('.').reduce<DocumentValue>(fieldOf, document),
+    inherited,
+    level: enumName(SettingLevelSchema, level),
+  }));
+  printList(options, SETTINGS, rows);
+}
+
+function fieldOf(parent: DocumentValue, name: string): DocumentValue {
+  return typeof parent === 'object' && !Array.isArray(parent) ? (parent[name] ?? '') : '';
+}

@@ -1,0 +1,82 @@
+import { create, toBinary } from '@bufbuild/protobuf';
+import { Injectable } from '@nestjs/common';
+import { SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
+import { AccountSettingsSchema } from '@quayside/contracts/auth/v1/settings';
+import { Database } from '@quayside/database';
+import { hasCode } from '@quayside/errors';
+import { Signals } from '@quayside/events';
+import type { Client } from '@quayside/rpc';
+import { Loops, Peers } from '@quayside/service';
+import { Templates } from '../templates/templates.service.ts';
+import { UserTokens } from '../user-tokens/user-tokens.service.ts';
+
+const POLL_MS = 1000;
+
+/**
+ * Keeps what each site's accounts inherit in this service's own schema, so that users sign in while the admin service
+ * is down. That service tells of each change, and a poll finds what it could not tell.
+ */
+@Injectable()
+export class SiteCopies {
+  private readonly sites: Client<typeof SiteService>;
+  /** The stored copy is at least this new. */
+  private readonly versions = new Map<string, number>();
+
+  constructor(
+    private readonly templates: Templates,
+    private readonly tokens: UserTokens,
+    private readonly database: Database,
+    private readonly signals: Signals,
+    peers: Peers,
+    loops: Loops,
+  ) {
+    this.sites = peers.client(SiteService);
+    loops.every('Reading the sites', POLL_MS, (signal) => this.refreshAll(signal));
+  }
+
+  /** Makes sure of a new site's copy and first template. In a dry run the site need not exist. */
+  async ensure({ site, dryRun = false }: { site: string; dryRun?: boolean }): Promise<void> {
+    if (this.versions.has(site)) return;
+    try {
+      await this.refresh(site);
+    } catch (error) {
+      if (!dryRun || !hasCode(error, 'notFound')) throw error;
+    }
+  }
+
+  async refresh(name: string): Promise<void> {
+    const { site } = await this.sites.getSite({ name });
+    if (site) await this.adopt(site);
+  }
+
+  private async refreshAll(signal: AbortSignal): Promise<void> {
+    let pageToken = '';
+    do {
+      const page = await this.sites.listSites({ pageToken }, { signal });
+      for (const site of page.sites) await this.adopt(site);
+      pageToken = page.nextPageToken;
+    } while (pageToken !== '');
+  }
+
+  /** A default template that is not found by its name has just been renamed, and stays the default. */
+  private async adopt({ name, meta, settings, defaultTemplate = '' }: Site): Promise<void> {
+    const version = meta?.version ?? 0;
+    if (version <= (this.versions.get(name) ?? 0)) return;
+    const builtInId = await this.templates.ensureBuiltIn(name);
+    await this.database.transaction(async (tx) => {
+      const template = await this.templates.hold(tx, name, defaultTemplate);
+      const bytes = Buffer.from(toBinary(AccountSettingsSchema, settings ?? create(AccountSettingsSchema)));
+      const written = await tx.query<unknown[]>(
+        `INSERT INTO site_copies AS copy VALUES ($1, $2, $3, coalesce($4::uuid, $5))
+         ON CONFLICT (site) DO UPDATE
+         SET version = $2, settings = $3, default_template_id = coalesce($4, copy.default_template_id)
+         WHERE copy.version < $2 RETURNING site`,
+        [name, version, bytes, template?.id, builtInId],
+      );
+      if (written.length === 0) return;
+      await this.tokens.revokeOfDisabled(tx, name);
+      this.database.afterCommit(tx, () => this.signals.send('access', name));
+    });
+    this.versions.set(name, version);
+  }
+}
