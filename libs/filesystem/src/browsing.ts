@@ -27,8 +27,8 @@ export async function stagedAt(scope: Scope, path: string, sight: Sight = {}): P
   return staged && givesWay(staged, sight) && (await scope.storage.stat(path)) ? undefined : staged;
 }
 
-function givesWay({ state }: Staged, { publishedFirst = false }: Sight): boolean {
-  return publishedFirst && state !== 'held';
+function givesWay({ unfinished }: Staged, { publishedFirst = false }: Sight): boolean {
+  return publishedFirst && unfinished;
 }
 
 /** What the user sees at a site path. Where they have no right at all, the refusal does not tell what is there. */

@@ -53,7 +53,7 @@ export class FileSystem {
   async unfinishedSize(path: string): Promise<number | undefined> {
     const scope = await this.view.current();
     const staged = await stagedAt(scope, scope.locate(path));
-    return staged?.state === 'held' ? undefined : staged?.size;
+    return staged?.unfinished ? staged.size : undefined;
   }
 
   list(path: string, options?: ListOptions): Promise<AsyncIterable<NamedEntry>> {

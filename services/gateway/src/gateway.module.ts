@@ -1,6 +1,8 @@
 import { Module } from '@nestjs/common';
 import { SignalsModule } from '@quayside/events/signals';
 import { FtpProtocol } from './ftp/ftp.protocol.ts';
+import { HttpProtocol } from './http/http.protocol.ts';
+import { UserTokens } from './http/user-tokens.service.ts';
 import { Listeners } from './listeners/listeners.service.ts';
 import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
 import { Traffic } from './listeners/traffic.metrics.ts';
@@ -10,7 +12,7 @@ import { SshServers } from './ssh/ssh-servers.service.ts';
 import { SshProtocol } from './ssh/ssh.protocol.ts';
 import { SiteTls } from './tls/site-tls.service.ts';
 
-const protocols = [FtpProtocol, SshProtocol];
+const protocols = [FtpProtocol, SshProtocol, HttpProtocol];
 
 @Module({
   imports: [SignalsModule],
@@ -23,6 +25,7 @@ const protocols = [FtpProtocol, SshProtocol];
     SshServers,
     Traffic,
     UserFiles,
+    UserTokens,
   ],
 })
 export class GatewayModule {}

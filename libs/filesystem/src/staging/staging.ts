@@ -21,6 +21,8 @@ const SHOWN: ReadonlySet<StagedState> = new Set(['writing', 'scattered', 'parked
 export interface Staged extends Entry {
   readonly key: string;
   readonly state: StagedState;
+  /** False once it is held. */
+  readonly unfinished: boolean;
 }
 
 /** Removes a slot if it is empty, and tells whether it is gone. */
@@ -73,7 +75,8 @@ export class Staging {
     const entry = await this.storage.stat(key);
     // It has changed state or been published since the slot was read.
     if (!entry) return (await this.keysOf(path)).includes(key) ? undefined : this.find(path);
-    return { ...entry, size: resumableSize(key, entry.size), key, state: stateOf(key) };
+    const state = stateOf(key);
+    return { ...entry, size: resumableSize(key, entry.size), key, state, unfinished: state !== 'held' };
   }
 
   async findAll(folder: string): Promise<Map<string, NamedEntry & Staged>> {

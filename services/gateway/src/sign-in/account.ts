@@ -12,7 +12,7 @@ export class Account {
   constructor(
     readonly actor: Actor,
     private readonly opened: OpenedFiles,
-    private readonly stampAtSignIn: string,
+    readonly stampAtSignIn: string,
     readonly expiresAt?: Date,
   ) {
     this.files = opened.files;

@@ -1,0 +1,3 @@
+export type { ConnectionEnd, HttpConnection } from './connection/connection.ts';
+export type { Credentials, HttpFiles, HttpHost, HttpUser, SitePolicy } from './driver.ts';
+export { HttpServer } from './server.ts';

@@ -1,0 +1,50 @@
+import { Injectable } from '@nestjs/common';
+import { millisecondsOf } from '@quayside/contracts';
+import type { Site } from '@quayside/contracts/admin/v1/sites';
+import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import { HttpServer, type SitePolicy } from '@quayside/http';
+import { Logger, Settings } from '@quayside/service';
+import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
+import { Sessions } from '../sign-in/sessions.service.ts';
+import { SiteTls } from '../tls/site-tls.service.ts';
+import { UserTokens } from './user-tokens.service.ts';
+import { Visit, type Venue } from './visit.ts';
+
+@Injectable()
+export class HttpProtocol implements Protocol {
+  readonly listeners = ['http', 'https'] as const;
+  private readonly server = new HttpServer();
+  /** A connection can be kept alive for ever, so it follows its site's options. */
+  private readonly policies = new Map<string, SitePolicy>();
+
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly siteTls: SiteTls,
+    private readonly tokens: UserTokens,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
+  ) {}
+
+  async acceptorFor(offer: Offer, signal: AbortSignal): Promise<Acceptor> {
+    const { site } = offer;
+    const policy = this.policyOf(site);
+    this.policies.set(site.name, policy);
+    const venue: Venue = {
+      site: site.name,
+      policy: () => this.policies.get(site.name) ?? policy,
+      tls: offer.listeners.includes('https') ? await this.siteTls.of(offer, 'https', signal) : undefined,
+      needsCertificate: site.tls?.clientCertificates === ClientCertificates.REQUIRED,
+      server: this.server,
+      sessions: this.sessions,
+      tokens: this.tokens,
+      logger: this.logger,
+    };
+    return (stream, addresses) => void new Visit(venue, stream, addresses).finish();
+  }
+
+  private policyOf({ httpOptions, https, uploads }: Site): SitePolicy {
+    const { domain, redirectToHttps, hsts = false, webServices = true } = httpOptions ?? {};
+    const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
+    return { domain, redirectPort, hsts, webServices, keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor) };
+  }
+}
