@@ -8,6 +8,7 @@ export const DEBIAN_PEERS = {
   ssh: { package: 'openssh-client', file: '/usr/bin/ssh' },
   'ssh-keygen': { package: 'openssh-client', file: '/usr/bin/ssh-keygen' },
   sshd: { package: 'openssh-server', file: '/usr/sbin/sshd' },
+  openssl: { package: 'openssl', file: '/usr/bin/openssl' },
   gpg: { package: 'gnupg', file: '/usr/bin/gpg' },
   paramiko: { package: 'python3-paramiko', file: '/usr/lib/python3/dist-packages/paramiko' },
   'scp.py': { package: 'python3-scp', file: '/usr/lib/python3/dist-packages/scp.py' },
@@ -20,6 +21,7 @@ export const DEBIAN_PEERS = {
   puttygen: { package: 'putty-tools', file: '/usr/bin/puttygen' },
   jsch: { package: 'libjsch-java', file: '/usr/share/java/jsch.jar' },
   java: { package: 'default-jdk-headless', file: '/usr/bin/javac' },
+  keytool: { package: 'default-jdk-headless', file: '/usr/bin/keytool' },
   'ssh-audit': { package: 'ssh-audit', file: '/usr/bin/ssh-audit' },
 } as const;
 

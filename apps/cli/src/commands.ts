@@ -16,7 +16,11 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   templates: { summary: 'Manage the settings that users share', load: () => import('./commands/templates.command.ts') },
   runs: { summary: 'List, show, retry and delete the runs of rules', load: () => import('./commands/runs.command.ts') },
   audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
-  keys: { summary: 'Show host keys and OpenPGP keys', load: () => import('./commands/keys.command.ts') },
+  keys: { summary: 'Manage SSH keys and show OpenPGP keys', load: () => import('./commands/keys.command.ts') },
+  certificates: {
+    summary: "Manage a site's own and trusted certificates",
+    load: () => import('./commands/certificates.command.ts'),
+  },
   tls: { summary: 'Explain the TLS policy', load: () => import('./commands/tls.command.ts') },
   tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
   serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },

@@ -19,7 +19,7 @@ export function nameOf({ country, state, locality, organization, unit, commonNam
 /** A host name, an IP address, a mail address or a URI, with or without a prefix such as OpenSSL's "DNS:". */
 export function alternativeNameOf(text: string): x509.JsonGeneralName {
   const value = text.trim().replace(/^(DNS|IP|email|URI):/i, '');
-  if (/^[a-z][a-z0-9+.-]*:(\/\/|[a-z]+:)[!-~]+$/i.test(value) && !isIP(value)) return { type: 'url', value };
+  if (/^([a-z][a-z0-9+.-]*:\/\/|urn:)[!-~]+$/i.test(value)) return { type: 'url', value };
   if (/^[!-?A-~]+@[!-?A-~]+$/.test(value)) return { type: 'email', value };
   const host = hostOf(value);
   if (host) return host;

@@ -15,7 +15,11 @@ const STRONG_HASHES = new Set(['SHA-256', 'SHA-384', 'SHA-512']);
 export function clientProblem(chain: Chain, authorities: readonly X509Certificate[], now: number): string | undefined {
   let problem: string | undefined;
   for (const path of pathsTo(chain, authorities)) {
-    problem = pathProblem(path, now);
+    try {
+      problem = pathProblem(path, now);
+    } catch {
+      problem = 'a certificate of the chain cannot be read';
+    }
     if (problem === undefined) return undefined;
   }
   return problem ?? 'the certificate is not trusted, and no trusted authority has issued it';

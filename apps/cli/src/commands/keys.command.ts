@@ -1,15 +1,11 @@
 import { create } from '@bufbuild/protobuf';
-import { HostKeySchema } from '@quayside/contracts/keys/v1/host_keys';
 import { PgpKeySchema } from '@quayside/contracts/keys/v1/pgp_keys';
 import type { Command } from 'commander';
 import { withClient } from '../client.ts';
 import { siteCommand, type SiteOptions } from '../inputs/options.ts';
-import { jsonOf, listingOf, printList, printOutcome, printPages } from '../output/printer.ts';
-
-const HOST_KEYS = listingOf(HostKeySchema, {
-  ALGORITHM: ({ algorithm }) => algorithm,
-  FINGERPRINT: ({ fingerprint }) => fingerprint,
-});
+import { jsonOf, listingOf, printOutcome, printPages } from '../output/printer.ts';
+import { defineHost } from './keys/host.command.ts';
+import { defineSsh } from './keys/ssh.command.ts';
 
 const PGP_KEYS = listingOf(PgpKeySchema, {
   NAME: ({ name }) => name,
@@ -21,13 +17,8 @@ const PGP_KEYS = listingOf(PgpKeySchema, {
 });
 
 export function define(keys: Command): void {
-  siteCommand(keys, 'host', "List the fingerprints of a site's SSH host keys")
-    .option('--public', 'print the public keys, one OpenSSH line each')
-    .action(async (options: SiteOptions & { public?: boolean }) => {
-      const { hostKeys } = await withClient(keys, ({ hostKey }) => hostKey.listHostKeys({ site: options.site }));
-      if (options.public && !options.json) console.log(hostKeys.map(({ publicKey }) => publicKey).join('\n'));
-      else printList(options, HOST_KEYS, hostKeys);
-    });
+  defineHost(keys.command('host').description("Show and change a site's SSH host keys"));
+  defineSsh(keys.command('ssh').description("Manage the server's store of SSH public keys, and make key pairs"));
 
   const pgp = keys.command('pgp').description("Read a site's OpenPGP keyring");
   siteCommand(pgp, 'list', 'List the keys').action(({ site, json }: SiteOptions) =>

@@ -78,7 +78,7 @@ export class Certificates {
     // A certificate that has expired since its import must not make an unchanged configuration fail.
     const pem = pemOf(chain);
     if (pem === row.chain) return [];
-    const privateKey = key.export({ type: 'pkcs8', format: 'pem' });
+    const privateKey = pkcs8Of(key);
     await inField('certificate', () => chain.forEach((each) => requireUsable(each, this.clock.now())));
     try {
       createSecureContext({ cert: pem, key: privateKey });
@@ -92,19 +92,13 @@ export class Certificates {
   }
 
   private async read(given: Certificate): Promise<Contents> {
-    const all: Contents = { certificates: [], keys: [] };
+    const all: Contents[] = [];
     for (const field of FILES) {
       const file = given[field];
-      if (!file) continue;
-      const { certificates, keys } = await inField(field, () =>
-        this.slow.run('readCertificateFile', file, given.passphrase),
-      );
-      all.certificates.push(...certificates);
-      all.keys.push(
-        ...keys.filter((key, at) => ![...all.keys, ...keys.slice(0, at)].some((each) => isSame(each, key))),
-      );
+      if (file) all.push(await inField(field, () => this.slow.run('readCertificateFile', file, given.passphrase)));
     }
-    return all;
+    const distinct = new Map(all.flatMap(({ keys }) => keys).map((key) => [pkcs8Of(key), key]));
+    return { certificates: all.flatMap(({ certificates }) => certificates), keys: [...distinct.values()] };
   }
 
   private sortOut({ certificates, keys }: Contents, given: Certificate, stored?: Held): Held {
@@ -131,7 +125,6 @@ function bindingOf({ site, id }: CertificateRow): Binding {
   return ['certificate', site, id];
 }
 
-/** Comparing keys of two types leaves an error behind in OpenSSL, for some later call to trip over. */
-function isSame(a: KeyObject, b: KeyObject): boolean {
-  return a.asymmetricKeyType === b.asymmetricKeyType && a.equals(b);
+function pkcs8Of(key: KeyObject): string {
+  return key.export({ type: 'pkcs8', format: 'pem' }).toString();
 }
