@@ -72,7 +72,7 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('the quayside command', () =>
     expect([await signsIn('keyed', first), await signsIn('keyed', second)]).toEqual([false, true]);
     await cli('users', 'disable', 'keyed');
     expect(await signsIn('keyed', second)).toBe(false);
-    expect(await cli('users', 'list')).toMatch(/^keyed +no +no +1 /m);
+    expect(await cli('users', 'list')).toMatch(/^keyed +no +default +no +1 /m);
     await cli('users', 'enable', 'keyed');
     expect(await signsIn('keyed', second)).toBe(true);
     await cli('users', 'remove', 'keyed');
@@ -136,6 +136,8 @@ sites:
       },
     ]);
     expect((await instance.cli('audit', 'trace', 'absent.csv')).code).toBe(1);
+    expect(await json('runs', 'delete', id)).toEqual([{ id, deleted: true }]);
+    expect((await rest(instance, `GET /runs/${id}`)).status).toBe(404);
   });
 
   it("makes users' text harmless in tables", async () => {

@@ -242,6 +242,21 @@ sites:
       ]);
     });
 
+    it('makes ties that the command can undo and make again', async () => {
+      const update = async (...flags: string[]) =>
+        JSON.parse(await cli('users', 'update', 'kim', '--site', 'second', '--json', ...flags));
+      expect(await update('--no-stored-keys', '--no-certificates', '--template', 'default')).toMatchObject({
+        storedKeys: [],
+        certificates: [],
+        effectiveTemplate: 'default',
+      });
+      expect(await update('--stored-key', 'DESK', '--certificate', 'kim', '--no-template')).toMatchObject({
+        storedKeys: ['desk'],
+        certificates: ['kim'],
+        effectiveTemplate: 'strict',
+      });
+    });
+
     it("clears the server's settings, as REST does", async () => {
       const patched = await rest(instance, 'PATCH /server', {
         ftps: { allowClearDataChannel: null, allowClearCommandChannel: true },

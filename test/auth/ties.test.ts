@@ -82,7 +82,7 @@ describe.runIf(requirePeers('openssl'))('a trusted certificate', () => {
       await addUser({ login, password, certificates: ['shared'], settings: { tlsSignIn: TlsSignIn[login] } });
     }
     const needs = 'needs password';
-    for (const [request, expected] of [
+    const cases: [object, string[]][] = [
       [{ password, mayContinue }, ['in', 'credentialNotAllowed', 'in', 'missingCredential']],
       [{ certificateId }, ['credentialNotAllowed', 'in', 'in', 'missingCredential']],
       [{ certificateId, mayContinue }, [needs, 'in', 'in', needs]],
@@ -91,7 +91,8 @@ describe.runIf(requirePeers('openssl'))('a trusted certificate', () => {
       [{ certificateId: otherId, mayContinue }, [needs, needs, needs, needs]],
       [{ certificateId: otherId }, modes.map(() => 'badCertificate')],
       [{ certificateId: otherId, password }, ['in', 'badCertificate', 'in', 'badCertificate']],
-    ]) {
+    ];
+    for (const [request, expected] of cases) {
       const outcomes = [];
       for (const login of modes) outcomes.push(await outcomeOf('ftps', { login, ...request }));
       expect(outcomes, JSON.stringify(request)).toEqual(expected);
