@@ -1,6 +1,7 @@
 import { createPrivateKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import { selfSign } from '@quayside/certificates';
 import { CertificateService } from '@quayside/contracts/keys/v1/certificates';
+import { CustomHostKeyService } from '@quayside/contracts/keys/v1/custom_host_keys';
 import { KeyType } from '@quayside/contracts/keys/v1/key_types';
 import { PendingCertificateService } from '@quayside/contracts/keys/v1/pending_certificates';
 import { SshKeyService } from '@quayside/contracts/keys/v1/ssh_keys';
@@ -348,7 +349,7 @@ describe.runIf(hasOpenSsl)("a client's certificate", () => {
       const chain = [raw.with(at, raw[at] ^ 0x41), bench.certificate('middle').raw];
       expect((await trust.checkClientCertificate({ site, chain })).trusted).toBe(false);
       const asIssuer = await trust.checkClientCertificate({ site, chain: chain.toReversed() });
-      expect(['', 'the certificate cannot be read']).toContain(asIssuer.problem);
+      expect(asIssuer.problem).toMatch(/cannot be read|not meant for signing/);
     }
   });
 });
@@ -378,3 +379,18 @@ test.runIf(requirePeers('ssh-keygen'))(
     expect(await resolve()).toEqual([]);
   },
 );
+
+test.runIf(requirePeers('puttygen'))('a PuTTY host key is read with a comment from Windows and padded lines', async () => {
+  const custom = backends.adminClient(CustomHostKeyService);
+  const make = (name) => bench.run('sh -c', `puttygen -t ed25519 -C "$(printf 'Ren\\351')" --new-passphrase phrase -o ${name}`);
+  bench.write('phrase', 'right');
+  for (const name of ['first.ppk', 'second.ppk']) make(name);
+  const privateKey = Buffer.from(bench.read('first.ppk').toString('latin1').replaceAll('\n', ' \r\n'), 'latin1');
+  const request = (more) => ({ site: 'moved', customHostKey: { name: 'old', privateKey, passphrase: 'right', ...more } });
+  await expect(custom.createCustomHostKey(request({ passphrase: 'x' }))).rejects.toThrow('privateKey: the passphrase');
+  const { customHostKey } = await custom.createCustomHostKey(request({}));
+  expect(bench.text('puttygen -l first.ppk')).toContain(customHostKey.fingerprint);
+  expect((await custom.updateCustomHostKey(request({}))).changedFields).toEqual([]);
+  const replaced = await custom.updateCustomHostKey(request({ privateKey: bench.read('second.ppk') }));
+  expect(bench.text('puttygen -l second.ppk')).toContain(replaced.customHostKey.fingerprint);
+});

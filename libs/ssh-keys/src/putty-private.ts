@@ -38,10 +38,13 @@ export function readPuttyKey(text: string, passphrase: string | undefined): KeyO
     const decipher = createDecipheriv('aes-256-cbc', cipherKey, iv).setAutoPadding(false);
     secret = Buffer.concat([decipher.update(secret), decipher.final()]);
   }
-  const mac = createHmac(version === '2' ? 'sha1' : 'sha256', macKey)
-    .update(joinFields(header(`PuTTY-User-Key-File-${version}`), header('Encryption'), exact('Comment'), blob, secret))
-    .digest('hex');
-  if (mac !== header('Private-MAC')) throw isEncrypted ? wrongPassphrase() : damagedKey();
+  const macWith = (comment: Buffer): string =>
+    createHmac(version === '2' ? 'sha1' : 'sha256', macKey)
+      .update(joinFields(header(`PuTTY-User-Key-File-${version}`), header('Encryption'), comment, blob, secret))
+      .digest('hex');
+  // The MAC covers the comment, which an editor may have padded, and which Windows saves in its own code page.
+  const comments = [exact('Comment'), header('Comment')].flatMap((each) => [Buffer.from(each), Buffer.from(each, 'latin1')]);
+  if (!comments.map(macWith).includes(header('Private-MAC'))) throw isEncrypted ? wrongPassphrase() : damagedKey();
 
   const [d, p, q, qi] = splitFields(secret).fields;
   if (!d) throw damagedKey();

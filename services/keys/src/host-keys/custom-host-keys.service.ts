@@ -49,7 +49,7 @@ export class CustomHostKeys {
     const file = next.privateKey;
     if (!file) throw invalidField('privateKey', 'is required');
     const { privateKey, publicKey } = await inField('privateKey', () =>
-      this.slow.run('readSshKey', decodeKeyText(file), next.passphrase),
+      this.slow.run('readSshKey', textOf(file), next.passphrase),
     );
     if (publicKey === row.publicKey) return [];
 
@@ -64,4 +64,10 @@ export class CustomHostKeys {
     row.sealedKey = this.vault.seal(bindingOf(row), Buffer.from(privateKey));
     return ['privateKey'];
   }
+}
+
+/** A PuTTY key is checked against the very bytes of its comment, so those that are not UTF-8 are kept as Latin-1. */
+function textOf(file: Uint8Array): string {
+  const text = decodeKeyText(file);
+  return text.includes('\uFFFD') ? Buffer.from(file).toString('latin1') : text;
 }
