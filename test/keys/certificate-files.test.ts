@@ -156,7 +156,9 @@ describe.runIf(requirePeers('openssl', 'keytool'))('certificate files', () => {
     };
     const changes = [fc.constantFrom(...files), fc.nat(), fc.nat(255)] as const;
     fc.assert(
-      fc.property(...changes, (...change) => ['read', 'invalid'].includes(outcomeOf(...change))),
+      fc.property(...changes, (...change) => {
+        expect(['read', 'invalid']).toContain(outcomeOf(...change));
+      }),
       { seed: 1, numRuns: 300 },
     );
   });

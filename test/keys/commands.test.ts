@@ -19,19 +19,30 @@ async function quayside(line) {
   expect(code, stderr).toBe(0);
   return stdout;
 }
-const objects = async (line) => (await quayside(`${line} --json`)).split('\n').filter(Boolean).map((each) => JSON.parse(each));
+const objects = async (line) =>
+  (await quayside(`${line} --json`))
+    .split('\n')
+    .filter(Boolean)
+    .map((each) => JSON.parse(each));
 const recorded = (type) =>
   waitFor(type, async () => {
     const records = await objects(`audit list --type ${type}`);
     return records.length > 0 && records;
   });
-const configure = (site, files = {}) => instance.apply(`apiVersion: quayside/v1\nsites:\n  - { name: default, ${site} }`, files);
+const configure = (site, files = {}) =>
+  instance.apply(`apiVersion: quayside/v1\nsites:\n  - { name: default, ${site} }`, files);
 
 describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen'))('the commands for keys', () => {
   const asTrial = ['--user', `${instance.trial.user}:${instance.trial.password}`];
   const curl = async (authority, ...more) => {
     const url = `https://127.0.0.1:${instance.ports.https}/files/`;
-    return (await run('curl', ['-sf', '--noproxy', '*', '--cacert', authority, ...asTrial, ...more, url], { cwd: bench.folder })).code === 0;
+    return (
+      (
+        await run('curl', ['-sf', '--noproxy', '*', '--cacert', authority, ...asTrial, ...more, url], {
+          cwd: bench.folder,
+        })
+      ).code === 0
+    );
   };
 
   test('export the self-signed certificate, which a client can then trust', async () => {
@@ -47,7 +58,9 @@ describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen')
     await quayside('certificates generate web --common-name 127.0.0.1 --country nl --bits 2048 --csr-out web.csr');
     await quayside('certificates sign ca web.csr --days 30 -o web.crt');
     expect(await curl('ca.crt')).toBe(false);
-    expect(await quayside('certificates attach web web.crt --serve')).toMatch(/Subject +C=NL, CN=127.0.0.1\n[^]*Issuer +CN=Issuer/);
+    expect(await quayside('certificates attach web web.crt --serve')).toMatch(
+      /Subject +C=NL, CN=127.0.0.1\n[^]*Issuer +CN=Issuer/,
+    );
     await waitFor('the new certificate', () => curl('ca.crt'));
     expect(await refusalOf('certificates remove web')).toContain('still used by the site');
     expect(await refusalOf('certificates generate x --common-name x --country Holland')).toContain('two letters');
@@ -72,12 +85,18 @@ describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen')
     const connects = (name) => curl('ca.crt', '--cert', `${name}.crt`, '--key', `${name}.key`);
     await configure('tls: { clientCertificates: required }');
     await waitFor('the demand', async () => !(await curl('ca.crt')));
-    expect([await connects('client'), await connects('client'), await connects('member')]).toEqual([false, false, true]);
+    expect([await connects('client'), await connects('client'), await connects('member')]).toEqual([
+      false,
+      false,
+      true,
+    ]);
 
     const [{ details, remoteAddress }, ...others] = await objects('certificates pending list');
     expect([details.subject.text, remoteAddress, others]).toEqual(['CN=client', '127.0.0.1', []]);
     expect(await recorded('pendingCertificate.created')).toMatchObject([{ remoteAddress }]);
-    expect(await quayside(`certificates pending approve ${details.fingerprint} --name partner`)).toMatch(/ID +[0-9a-f-]{36}\nTrusts +this certificate alone/);
+    expect(await quayside(`certificates pending approve ${details.fingerprint} --name partner`)).toMatch(
+      /ID +[0-9a-f-]{36}\nTrusts +this certificate alone/,
+    );
     expect(await connects('client')).toBe(true);
     await quayside('certificates trusted export partner -o partner.der');
     expect(bench.read('partner.der')).toEqual(bench.certificate('client').raw);
@@ -87,7 +106,8 @@ describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen')
   });
 
   test("keep another server's host key, and give the built-in ones back", async () => {
-    const offered = async () => (await objects('keys host')).map(({ algorithm, name }) => `${algorithm} ${name}`.trim());
+    const offered = async () =>
+      (await objects('keys host')).map(({ algorithm, name }) => `${algorithm} ${name}`.trim());
     const isKnownBy = async (file) => {
       bench.write('known_hosts', `[127.0.0.1]:${instance.ports.sftp} ${bench.read(file).toString()}`);
       return (await sftp({ ...instance.trial, knownHosts: bench.path('known_hosts') }, 'pwd')).code === 0;
@@ -100,7 +120,9 @@ describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen')
     expect(await offered()).toEqual(['ssh-rsa old']);
     expect(await refusalOf(`keys host import twin old.ppk ${locked}`)).toContain('ssh-rsa key is "old"');
 
-    await quayside(`keys ssh generate next --type ecdsa --bits 384 --comment Zoë --host-key next --keep-built-in ${locked}`);
+    await quayside(
+      `keys ssh generate next --type ecdsa --bits 384 --comment Zoë --host-key next --keep-built-in ${locked}`,
+    );
     expect(bench.text('ssh-keygen -y -f next -P', PHRASE)).toBe(bench.read('next.pub').toString());
     expect(await offered()).toEqual(['ecdsa-sha2-nistp384 next', 'ssh-rsa old', 'ssh-ed25519', 'ecdsa-sha2-nistp256']);
     await quayside('keys host remove old');
@@ -115,14 +137,17 @@ describe.runIf(requirePeers('openssl', 'curl', 'sftp', 'ssh-keygen', 'puttygen')
     bench.run('ssh-keygen -p -f id -P', PHRASE, '-N', '');
     await configure('users: [{ login: bob, storedKeys: [laptop] }]');
     await quayside('keys ssh rename laptop desk');
-    const signsIn = async () => (await sftp({ port: instance.ports.sftp, user: 'bob', keyFile: bench.path('id') }, 'pwd')).code === 0;
+    const signsIn = async () =>
+      (await sftp({ port: instance.ports.sftp, user: 'bob', keyFile: bench.path('id') }, 'pwd')).code === 0;
     expect(await signsIn()).toBe(true);
     await quayside('keys ssh remove desk');
     expect(await signsIn()).toBe(false);
   });
 
   test('a configuration file takes them all, and nothing secret comes back', async () => {
-    const files = Object.fromEntries(['web.pfx', 'old.ppk', 'partner.der', 'phrase'].map((name) => [name, bench.read(name)]));
+    const files = Object.fromEntries(
+      ['web.pfx', 'old.ppk', 'partner.der', 'phrase'].map((name) => [name, bench.read(name)]),
+    );
     const site = `tls: { certificate: filed },
       certificates: [{ name: filed, certificate: { file: web.pfx }, passphrase: { file: phrase } }],
       trustedCertificates: [{ name: filed, certificate: { file: partner.der } }],

@@ -380,17 +380,26 @@ test.runIf(requirePeers('ssh-keygen'))(
   },
 );
 
-test.runIf(requirePeers('puttygen'))('a PuTTY host key is read with a comment from Windows and padded lines', async () => {
-  const custom = backends.adminClient(CustomHostKeyService);
-  const make = (name) => bench.run('sh -c', `puttygen -t ed25519 -C "$(printf 'Ren\\351')" --new-passphrase phrase -o ${name}`);
-  bench.write('phrase', 'right');
-  for (const name of ['first.ppk', 'second.ppk']) make(name);
-  const privateKey = Buffer.from(bench.read('first.ppk').toString('latin1').replaceAll('\n', ' \r\n'), 'latin1');
-  const request = (more) => ({ site: 'moved', customHostKey: { name: 'old', privateKey, passphrase: 'right', ...more } });
-  await expect(custom.createCustomHostKey(request({ passphrase: 'x' }))).rejects.toThrow('privateKey: the passphrase');
-  const { customHostKey } = await custom.createCustomHostKey(request({}));
-  expect(bench.text('puttygen -l first.ppk')).toContain(customHostKey.fingerprint);
-  expect((await custom.updateCustomHostKey(request({}))).changedFields).toEqual([]);
-  const replaced = await custom.updateCustomHostKey(request({ privateKey: bench.read('second.ppk') }));
-  expect(bench.text('puttygen -l second.ppk')).toContain(replaced.customHostKey.fingerprint);
-});
+test.runIf(requirePeers('puttygen'))(
+  'a PuTTY host key is read with a comment from Windows and padded lines',
+  async () => {
+    const custom = backends.adminClient(CustomHostKeyService);
+    const make = (name) =>
+      bench.run('sh -c', `puttygen -t ed25519 -C "$(printf 'Ren\\351')" --new-passphrase phrase -o ${name}`);
+    bench.write('phrase', 'right');
+    for (const name of ['first.ppk', 'second.ppk']) make(name);
+    const privateKey = Buffer.from(bench.read('first.ppk').toString('latin1').replaceAll('\n', ' \r\n'), 'latin1');
+    const request = (more) => ({
+      site: 'moved',
+      customHostKey: { name: 'old', privateKey, passphrase: 'right', ...more },
+    });
+    await expect(custom.createCustomHostKey(request({ passphrase: 'x' }))).rejects.toThrow(
+      'privateKey: the passphrase',
+    );
+    const { customHostKey } = await custom.createCustomHostKey(request({}));
+    expect(bench.text('puttygen -l first.ppk')).toContain(customHostKey.fingerprint);
+    expect((await custom.updateCustomHostKey(request({}))).changedFields).toEqual([]);
+    const replaced = await custom.updateCustomHostKey(request({ privateKey: bench.read('second.ppk') }));
+    expect(bench.text('puttygen -l second.ppk')).toContain(replaced.customHostKey.fingerprint);
+  },
+);

@@ -43,7 +43,10 @@ export function readPuttyKey(text: string, passphrase: string | undefined): KeyO
       .update(joinFields(header(`PuTTY-User-Key-File-${version}`), header('Encryption'), comment, blob, secret))
       .digest('hex');
   // The MAC covers the comment, which an editor may have padded, and which Windows saves in its own code page.
-  const comments = [exact('Comment'), header('Comment')].flatMap((each) => [Buffer.from(each), Buffer.from(each, 'latin1')]);
+  const comments = [exact('Comment'), header('Comment')].flatMap((each) => [
+    Buffer.from(each),
+    Buffer.from(each, 'latin1'),
+  ]);
   if (!comments.map(macWith).includes(header('Private-MAC'))) throw isEncrypted ? wrongPassphrase() : damagedKey();
 
   const [d, p, q, qi] = splitFields(secret).fields;
