@@ -88,6 +88,8 @@ export type UploadFailure = 'aborted' | 'connectionClosed' | 'checksum';
 export interface HttpUpload {
   readonly size: number;
   readonly replaces: boolean;
+  /** False for an addition to a file, which the user may have no right to read. Its hash is then kept from them. */
+  readonly isAllOwn: boolean;
   /** At the end. */
   write(chunks: readonly Buffer[]): Promise<void>;
   /** Ends the writing. The hash is in hex. */

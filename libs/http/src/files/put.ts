@@ -65,11 +65,13 @@ function planOf(exchange: Exchange): Plan {
 async function fill(exchange: Exchange, upload: HttpUpload, plan: Plan, path: string): Promise<void> {
   let isFileJudged = plan.isWhole;
   try {
+    if (plan.ofFile.length > 0) checkAllOwn(upload);
     const digests = new BodyDigests(plan.ofBody);
     await receive(exchange, upload, plan.length ?? Infinity, digests);
     if (plan.length !== undefined && upload.size < plan.start + plan.length) throw tooShort();
     digests.check();
     const trailers = trailersOf(exchange, plan);
+    if (trailers.length > 0) checkAllOwn(upload);
     if (!plan.isLast) {
       await upload.pause();
       return await exchange.replyJson(
@@ -84,7 +86,8 @@ async function fill(exchange: Exchange, upload: HttpUpload, plan: Plan, path: st
     await upload.commit();
     const etag = etagOf({ kind: 'file', size: upload.size, modified: new Date(), tag });
     const headers = { Location: urlOf(path, 'file'), ...(etag && { ETag: etag }) };
-    await exchange.replyJson(upload.replaces ? 200 : 201, { path, size: upload.size, sha256 }, headers);
+    const stored = { path, size: upload.size, sha256: upload.isAllOwn ? sha256 : undefined };
+    await exchange.replyJson(upload.replaces ? 200 : 201, stored, headers);
   } catch (error) {
     const reason = failureOf(error);
     // Nobody knows which of its bytes are wrong, so none may be resumed.
@@ -101,6 +104,11 @@ function trailersOf({ request: { trailers } }: Exchange, { isWhole }: Plan): Dig
   return ['Content-Digest', 'Repr-Digest'].flatMap(
     (name) => digestOf(name, trailers[name.toLowerCase()], ['sha-256']) ?? [],
   );
+}
+
+function checkAllOwn({ isAllOwn }: HttpUpload): void {
+  if (!isAllOwn)
+    throw new Refusal('invalid', 'An addition to a finished file takes a Content-Digest, not a Repr-Digest');
 }
 
 function tooShort(): Refusal {
