@@ -7,7 +7,7 @@ import { SshSignIn } from '@quayside/contracts/auth/v1/settings';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { PacketType } from '../../libs/sftp/src/packet-types.ts';
 import { connectSsh, RawClient } from '../../libs/sftp/src/testing/raw-client.ts';
-import { faultyStorage, requirePeers, sftp, waitFor } from '../support/index.ts';
+import { faultyStorage, makeSshKey, requirePeers, run, sftp, waitFor } from '../support/index.ts';
 import { PASSWORD, startSite } from './site.ts';
 
 const storage = faultyStorage();
@@ -78,6 +78,22 @@ describe.runIf(requirePeers('sftp', 'scp'))("a site's SSH options", () => {
     const { stderr } = await sftp({ port, user: 'nobody', password: 'wrong', options: { LogLevel: 'INFO' } }, 'pwd');
     expect(stderr.match(/Welcome\r?\nto Zürich\r?\n/g)).toHaveLength(1);
     await setSite({ banner: '' });
+  });
+
+  test('the host keys follow those of the site', async () => {
+    const offered = async () =>
+      (await run('ssh-keyscan', ['-T', '50', '-p', String(port), '127.0.0.1'])).stdout
+        .match(/(?<= )\S+ \S+$/gm)
+        .toSorted();
+    const builtIn = await offered();
+    const { privateKey, publicKey } = makeSshKey();
+    await api.customHostKey.createCustomHostKey({
+      site: 'default',
+      customHostKey: { name: 'own', privateKey: Buffer.from(privateKey) },
+    });
+    await expect.poll(offered, { timeout: 30_000 }).toEqual([publicKey]);
+    await api.customHostKey.deleteCustomHostKey({ site: 'default', name: 'own' });
+    await expect.poll(offered, { timeout: 30_000 }).toEqual(builtIn);
   });
 
   test("listings give UTC, or the gateway's time", async () => {

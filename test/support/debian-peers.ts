@@ -10,6 +10,7 @@ export const DEBIAN_PEERS = {
   sshd: { package: 'openssh-server', file: '/usr/sbin/sshd' },
   openssl: { package: 'openssl', file: '/usr/bin/openssl' },
   gpg: { package: 'gnupg', file: '/usr/bin/gpg' },
+  python: { package: 'python3', file: '/usr/bin/python3' },
   paramiko: { package: 'python3-paramiko', file: '/usr/lib/python3/dist-packages/paramiko' },
   'scp.py': { package: 'python3-scp', file: '/usr/lib/python3/dist-packages/scp.py' },
   asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },

@@ -89,7 +89,7 @@ export class Pipe {
       sent = this.#channel.send(bytes, sent);
       if (sent === bytes.length) return true;
     }
-    return false;
+    return bytes.length === 0;
   }
 
   async #hasInput(bytes = 1): Promise<boolean> {

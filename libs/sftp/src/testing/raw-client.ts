@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { encode, type Field, FieldReader } from '@quayside/ssh';
 import ssh2, { type ClientChannel, type ConnectConfig } from 'ssh2';
 import { PacketType } from '../packet-types.ts';
@@ -14,8 +13,14 @@ export function packet(type: number, ...fields: Field[]) {
 
 /** Signs in on loopback. A later error only ends the connection. */
 export async function connectSsh(config: ConnectConfig) {
-  const ssh = new ssh2.Client().on('error', () => undefined);
-  await once(ssh.connect({ readyTimeout: 60_000, ...config, host: '127.0.0.1' }), 'ready');
+  const ssh = new ssh2.Client();
+  await new Promise<void>((resolve, reject) => {
+    ssh
+      .on('ready', resolve)
+      .on('error', reject)
+      .on('close', () => reject(new Error('The server hung up')));
+    ssh.connect({ readyTimeout: 60_000, ...config, host: '127.0.0.1' });
+  });
   return ssh.setNoDelay(true);
 }
 
