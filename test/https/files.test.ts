@@ -48,6 +48,9 @@ describe.runIf(requirePeers('curl', 'rclone'))('real clients', () => {
     expect(existsSync(user.onDisk('resumed'))).toBe(false);
     expect(outcome(await user.send('GET', '/files/resumed'))).toBe('409 conflict');
     expect((await user.send('GET', '/files/')).json.entries[1]).toMatchObject({ size: 70_000, unfinished: true });
+    expect(
+      (await user.curl('-I', '-o', '/dev/null', '-w', '%header{upload-offset}', `${url}/files/resumed`)).stdout,
+    ).toBe('70000');
     await user.curl('-C', '60000', '-T', 'source', `${url}/files/resumed`);
     expect([user.onDisk('source'), join(local, 'back'), user.onDisk('resumed')].map(isWhole)).toEqual([
       true,
@@ -77,12 +80,16 @@ describe.runIf(requirePeers('curl', 'rclone'))('real clients', () => {
       RCLONE_WEBDAV_PASS: pass,
     };
     const rclone = (...args: string[]) =>
-      run('rclone', ['--ca-cert', site.caFile, '--retries', '1', ...args], { env, cwd: local });
+      run('rclone', ['--ca-cert', site.caFile, '--retries', '1', '--disable', 'copy,purge', ...args], {
+        env,
+        cwd: local,
+      });
     expect(await rclone('copy', 'tree', ':webdav:in/tree')).toMatchObject({ code: 0 });
     expect(await rclone('check', '--download', 'tree', ':webdav:in/tree')).toMatchObject({ code: 0 });
     expect(await rclone('moveto', ':webdav:in/tree/a b/é/100% #1?', ':webdav:kept')).toMatchObject({ code: 0 });
-    expect(await rclone('delete', '--rmdirs', ':webdav:in')).toMatchObject({ code: 0 });
-    expect([user.content('kept'), readdirSync(user.onDisk('in'))]).toEqual(['a b/é/100% #1?', []]);
+    expect(await rclone('copyto', ':webdav:kept', ':webdav:in/again')).toMatchObject({ code: 0 });
+    expect(await rclone('purge', ':webdav:in')).toMatchObject({ code: 0 });
+    expect([user.content('kept'), readdirSync(user.onDisk())]).toEqual(['a b/é/100% #1?', ['kept']]);
   });
 
   test('memory stays flat when the storage, or the client, is the slower', async () => {

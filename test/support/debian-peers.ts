@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 
 /** The real clients and servers that tests talk to: each one's Debian package, and a file that shows it is there. */
 export const DEBIAN_PEERS = {
-  openssl: { package: 'openssl', file: '/usr/bin/openssl' },
   sftp: { package: 'openssh-client', file: '/usr/bin/sftp' },
   scp: { package: 'openssh-client', file: '/usr/bin/scp' },
   ssh: { package: 'openssh-client', file: '/usr/bin/ssh' },
@@ -16,6 +15,7 @@ export const DEBIAN_PEERS = {
   asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },
   rclone: { package: 'rclone', file: '/usr/bin/rclone' },
   lftp: { package: 'lftp', file: '/usr/bin/lftp' },
+  nginx: { package: 'nginx', file: '/usr/sbin/nginx' },
   curl: { package: 'curl', file: '/usr/bin/curl' },
   psftp: { package: 'putty-tools', file: '/usr/bin/psftp' },
   pscp: { package: 'putty-tools', file: '/usr/bin/pscp' },

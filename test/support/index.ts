@@ -11,6 +11,7 @@ export {
   type ProcessName,
 } from './instance.ts';
 export { watchMemory } from './memory.ts';
+export { startNginx, type Nginx } from './nginx.ts';
 export { requirePeers } from './peers.ts';
 export { claimPortOffset, type PortClaim } from './port-offsets.ts';
 export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';

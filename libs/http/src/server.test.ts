@@ -1,8 +1,11 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { connect as connectTls, createSecureContext } from 'node:tls';
+import { selfSign } from '@quayside/certificates';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { LIMITS } from './limits.ts';
 import { HttpServer } from './server.ts';
 
@@ -10,9 +13,15 @@ const PUT = 'PUT /files/a HTTP/1.1\r\nHost: x\r\n';
 const GREET = 'GET / HTTP/1.1\r\nHost: x\r\n\r\n';
 
 /** One connection to a server with short limits, one endless file to download, and a record of its upload. */
-async function open({ limits = {}, tls = undefined, tunnelled = false } = {}) {
+async function open({
+  limits = {},
+  tls,
+  tunnelled = false,
+}: { limits?: object; tls?: object; tunnelled?: boolean } = {}) {
   const file = { received: '', ends: [] };
-  const end = (how) => async (reason) => void (file.ends.length === 0 && file.ends.push(reason ?? how));
+  const end = (how) => async (reason) => {
+    if (file.ends.length === 0) file.ends.push(reason ?? how);
+  };
   const upload = {
     isAllOwn: true,
     write: async (chunks) => void (file.received += chunks.join('')),
@@ -126,4 +135,45 @@ test('a download that the client stops taking is given up', async () => {
   const { client, ended, file } = await open({ limits: { stalledResponseMs: 100 } });
   client.write('GET /files/a HTTP/1.1\r\nHost: x\r\n\r\n');
   expect([await ended, file.ends]).toEqual(['timeout', ['interrupted']]);
+});
+
+describe('with TLS', async () => {
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const validity = { notBefore: new Date(0), notAfter: new Date() };
+  const cert = await selfSign(privateKey, { subject: { commonName: 'test' }, alternativeNames: [] }, validity);
+  const key = privateKey.export({ type: 'pkcs8', format: 'pem' });
+  const tls = {
+    options: { secureContext: createSecureContext({ cert: cert.toString(), key }) },
+    admit: async () => undefined,
+  };
+
+  async function openSecure({ tunnelled = false, ...options } = {}) {
+    const opened = await open({ tls, tunnelled });
+    const secure = connectTls({ socket: opened.client, rejectUnauthorized: false, ...options }).on(
+      'error',
+      () => undefined,
+    );
+    await once(secure, 'secureConnect');
+    return { ...opened, secure };
+  }
+
+  test('a tunnelled stream is served like a socket', async () => {
+    const { secure, file, ended } = await openSecure({ tunnelled: true });
+    secure.write(`${PUT}Connection: close\r\nContent-Length: 2\r\n\r\nab`);
+    expect((await secure.toArray()).join('')).toMatch(/^HTTP\/1.1 201 /);
+    expect([await ended, file.received]).toEqual(['request', 'ab']);
+  });
+
+  test('a client without it, or with another protocol in mind, is turned away', async () => {
+    expect(await (await open({ tls })).answerTo(GREET)).not.toContain('HTTP');
+    await expect(openSecure({ ALPNProtocols: ['ftp'] })).rejects.toThrow('no application protocol');
+  });
+
+  test('a renegotiation ends the connection', async () => {
+    const { secure, ended, file } = await openSecure({ maxVersion: 'TLSv1.2' });
+    secure.write(`${PUT}Content-Length: 4\r\n\r\nab`);
+    await expect.poll(() => file.received).toBe('ab');
+    secure.renegotiate({}, () => secure.write('cd'));
+    expect([await ended, file.ends]).toEqual(['connectionLost', ['connectionClosed']]);
+  });
 });
