@@ -5,6 +5,11 @@ import type { Level, TlsSettings } from './levels.ts';
 import { AVAILABLE_VERSIONS, readVersions } from './versions.ts';
 
 const DEFAULT_VERSIONS: SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
+/**
+ * All of one rank, so that any key share is taken. Node's default has the client try again with P-384, which costs
+ * each connection a round trip, and after which some versions of Go, as in rclone, fail to resume a session.
+ */
+const GROUPS = '*X25519MLKEM768:*X25519:P-256:P-384:P-521:X448:ffdhe2048:ffdhe3072';
 const SWITCHES_OFF: Readonly<Record<SecureVersion, number>> = {
   TLSv1: constants.SSL_OP_NO_TLSv1,
   'TLSv1.1': constants.SSL_OP_NO_TLSv1_1,
@@ -73,6 +78,7 @@ function optionsOf(versions: readonly SecureVersion[], ciphers: string): SecureC
     ciphers,
     honorCipherOrder: true,
     dhparam: 'auto',
+    ecdhCurve: GROUPS,
     minVersion: versions[0],
     maxVersion: versions.at(-1),
     secureOptions: leftOut.reduce((bits, version) => bits | SWITCHES_OFF[version], constants.SSL_OP_NO_RENEGOTIATION),
