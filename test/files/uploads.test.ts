@@ -293,6 +293,20 @@ describe('an upload under a temporary name', () => {
     expect(await Promise.all(uploaded.map(({ file }) => versionOf(user, file)))).toEqual(['first', 'second', 'sec']);
   });
 
+  it('is never dropped for another that ends at the same moment', async () => {
+    const user = await tree.addUser();
+    const contents = ['one', 'two', 'six'];
+    const uploads = [];
+    for (const content of contents) uploads.push(await begin(user, 'a.part', content));
+    const outcomes = await Promise.allSettled(uploads.map((upload) => upload.commit()));
+    await user.fs.rename('a.part', 'a', { replace: false });
+    const acknowledged = contents.filter((_, index) => outcomes[index].status === 'fulfilled');
+    const events = await user.events(contents.length + acknowledged.length);
+    const uploaded = events.filter(({ type }) => type === 'file.uploaded');
+    const kept = await Promise.all(uploaded.map(({ file }) => versionOf(user, file)));
+    expect(kept.toSorted()).toEqual(acknowledged.toSorted());
+  });
+
   it('takes its name: a rename onto it is refused, or publishes it first', async () => {
     const user = await tree.addUser();
     user.plant('other', 'other');

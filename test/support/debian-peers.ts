@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 
 /** The real clients and servers that tests talk to: each one's Debian package, and a file that shows it is there. */
 export const DEBIAN_PEERS = {
+  haproxy: { package: 'haproxy', file: '/usr/sbin/haproxy' },
   sftp: { package: 'openssh-client', file: '/usr/bin/sftp' },
   scp: { package: 'openssh-client', file: '/usr/bin/scp' },
   ssh: { package: 'openssh-client', file: '/usr/bin/ssh' },

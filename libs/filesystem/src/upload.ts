@@ -33,6 +33,7 @@ export class Upload {
   private times?: Times;
   private failure?: { error: unknown };
   private appending?: boolean;
+  private outdatedKey?: string;
   private changed = false;
   private ended = false;
 
@@ -243,6 +244,7 @@ export class Upload {
         milliseconds: BigInt(Math.round(performance.now() - this.startedAt)),
         replace: isPublished || (!options.exclusive && mayOverwrite(scope, path)),
         baseTag,
+        outdatedKey: this.outdatedKey,
         hold: baseTag === undefined && scope.isTemporary(path),
       },
     };
@@ -251,7 +253,7 @@ export class Upload {
   private async sealFile(file: StagedFile, scope: Scope): Promise<string> {
     const { path, expectedHeld } = this.plan;
     if (expectedHeld && (await heldAt(scope, path)) !== expectedHeld) throw notTheExpectedFile();
-    await makeWayFor(file, this.plan, scope, this.recorder);
+    this.outdatedKey = await makeWayFor(file, this.plan, scope, this.recorder);
     return file.seal(this.times);
   }
 

@@ -21,7 +21,9 @@ export class AdminTls {
     loops: Loops,
     signals: Signals,
   ) {
-    const loop = loops.every("Following the admin API's TLS settings", POLL_MS, async () => void (await this.load()));
+    const loop = loops.every("Following the admin API's TLS settings", POLL_MS, async () => {
+ await this.load();
+ });
     signals.on('sites', () => loop.wake());
   }
 
