@@ -173,7 +173,7 @@ sites:
     sftp: {port: 2230}
     tls: {certificate: own}
     defaultTemplate: strict
-    certificates: [{name: own, certificate: {file: own.crt}, key: {file: own.key}}]
+    certificates: [{name: own, certificate: {file: own.crt}, privateKey: {file: own.key}}]
     trustedCertificates: [{name: kim, certificate: {file: kim.crt}}]
     templates:
       - {name: default, description: Unused}

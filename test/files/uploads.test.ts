@@ -110,10 +110,11 @@ describe('an upload', () => {
 
   it('counts once if it is repeated under one ID', async () => {
     const [user, id] = [await tree.addUser(), randomUUID()];
-    await begin(user, 'a', 'crashed', { id });
+    const crashed = await begin(user, 'a', 'crashed', { id });
     expect(await user.put('a', 'first', { id })).toEqual(await user.put('a', 'second', { id }));
     expect(user.content('a')).toBe('first');
     await expect.poll(() => user.staged()).toEqual([]);
+    await crashed.discard();
   });
 
   it('can be checked by its connection after a rule has taken it away', async () => {

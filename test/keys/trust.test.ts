@@ -75,27 +75,27 @@ describe.runIf(hasOpenSsl)("a site's own certificate", () => {
     const [certificate, key] = [bench.read('web.crt'), bench.read('web.key')];
     const locked = bench.run('openssl pkcs8 -topk8 -in web.key -passout pass:right');
     for (const [given, cause] of [
-      [{ key }, 'certificate.certificate: is required'],
-      [{ certificate }, 'certificate.key: is required'],
+      [{ privateKey: key }, 'certificate.certificate: is required'],
+      [{ certificate }, 'certificate.privateKey: is required'],
       [{ certificate: key }, 'certificate.certificate: the file holds no certificate'],
-      [{ certificate, key: certificate }, 'certificate.key: the file holds no private key'],
-      [{ certificate, key: bench.read('other.key') }, 'key: the private key does not fit the certificate "CN=web"'],
-      [{ certificate, key: bench.read('other.key', 'web.key') }, 'there are 2 private keys'],
-      [{ certificate, key: locked, passphrase: 'wrong' }, 'certificate.key: the passphrase is wrong'],
+      [{ certificate, privateKey: certificate }, 'certificate.privateKey: the file holds no private key'],
+      [{ certificate, privateKey: bench.read('other.key') }, 'privateKey: the private key does not fit the certificate "CN=web"'],
+      [{ certificate, privateKey: bench.read('other.key', 'web.key') }, 'there are 2 private keys'],
+      [{ certificate, privateKey: locked, passphrase: 'wrong' }, 'certificate.privateKey: the passphrase is wrong'],
       [{ certificate: bench.read('short.crt', 'short.key') }, 'has an RSA key of 1024 bits'],
     ]) {
       await expect(add(given)).rejects.toThrow(cause);
     }
-    await add({ certificate, key }, true);
+    await add({ certificate, privateKey: key }, true);
     daysLater(31);
-    await expect(add({ certificate, key })).rejects.toThrow('the certificate "CN=web" expired at');
+    await expect(add({ certificate, privateKey: key })).rejects.toThrow('the certificate "CN=web" expired at');
     daysLater(-1);
-    await expect(add({ certificate, key })).rejects.toThrow('is not valid before');
+    await expect(add({ certificate, privateKey: key })).rejects.toThrow('is not valid before');
     expect((await own.listCertificates({ site })).certificates).toEqual([]);
   });
 
   test('is served with its chain, and the same in another form is no change, even once it has expired', async () => {
-    await add({ certificate: bench.read('web.crt'), key: bench.read('web.key') });
+    await add({ certificate: bench.read('web.crt'), privateKey: bench.read('web.key') });
     expect(await change({ chain: bench.read('issuer.crt') })).toEqual(['certificate']);
     expect(await trust.useCertificate({ site, name: 'WEB' })).toMatchObject({
       chain: bench.read('web.crt', 'issuer.crt').toString(),

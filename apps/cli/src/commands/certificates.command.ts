@@ -105,14 +105,14 @@ async function get({ certificate }: QuaysideClient, site: string, name: string):
 
 function save(command: Command, name: string, file: string, options: ImportOptions): Promise<void> {
   const { site } = options;
-  const [certificate, key, chain] = [file, options.key, options.chain].map((path) =>
+  const [certificate, privateKey, chain] = [file, options.key, options.chain].map((path) =>
     path ? readKeyBytes(path) : undefined,
   );
   return withClient(command, async (client) => {
     const { certificate: saved = create(CertificateSchema) } = await withPassphrase<{ certificate?: Certificate }>(
       options,
       (passphrase) => {
-        const request = { site, certificate: { name, certificate, key, chain, passphrase } };
+        const request = { site, certificate: { name, certificate, privateKey, chain, passphrase } };
         return options.replace
           ? client.certificate.updateCertificate(request)
           : client.certificate.createCertificate(request);

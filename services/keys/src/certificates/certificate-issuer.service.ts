@@ -45,7 +45,7 @@ export class CertificateIssuer {
     const validity = this.validity(request.days ?? (isAuthority ? AUTHORITY_DAYS : HOLDER_DAYS));
     const certificate = await inField('alternativeNames', () => selfSign(key, profile, validity));
     const signingRequest = await signingRequestFor({ certificate, key });
-    const files = { certificate: certificate.raw, key: key.export({ type: 'pkcs8', format: 'der' }) };
+    const files = { certificate: certificate.raw, privateKey: key.export({ type: 'pkcs8', format: 'der' }) };
     const resource = create(api.CertificateSchema, { name, ...files });
     return {
       certificate: await this.certificates.store.create({ site, dryRun: false }, resource, actor),

@@ -14,7 +14,7 @@ import { Vault } from '../vault/vault.service.ts';
 import { decodeDetails, encodeDetails } from '../x509/details.mapper.ts';
 import { CertificateRow } from './certificate.entity.ts';
 
-const FILES = ['certificate', 'key', 'chain'] as const;
+const FILES = ['certificate', 'privateKey', 'chain'] as const;
 
 export interface Held {
   readonly chain: Chain;
@@ -88,7 +88,7 @@ export class Certificates {
     row.chain = pem;
     row.details = encodeDetails(chain[0]);
     row.sealedKey = this.vault.seal(bindingOf(row), Buffer.from(privateKey));
-    return stored?.chain[0].checkPrivateKey(key) ? ['certificate'] : ['certificate', 'key'];
+    return stored?.chain[0].checkPrivateKey(key) ? ['certificate'] : ['certificate', 'privateKey'];
   }
 
   private async read(given: Certificate): Promise<Contents> {
@@ -102,11 +102,11 @@ export class Certificates {
   }
 
   private sortOut({ certificates, keys }: Contents, given: Certificate, stored?: Held): Held {
-    const keyField = given.key ? 'key' : 'certificate';
+    const keyField = given.privateKey ? 'privateKey' : 'certificate';
     if (keys.length > 1) throw invalidField(keyField, `there are ${keys.length} private keys; give one`);
-    if (given.key && keys.length === 0) throw invalidField('key', 'the file holds no private key');
+    if (given.privateKey && keys.length === 0) throw invalidField('privateKey', 'the file holds no private key');
     const key = keys[0] ?? stored?.key;
-    if (!key) throw invalidField('key', 'is required, as the certificate comes without its private key');
+    if (!key) throw invalidField('privateKey', 'is required, as the certificate comes without its private key');
 
     const kept: X509Certificate[] =
       given.certificate || !stored ? [] : stored.chain.slice(0, given.chain ? 1 : undefined);
