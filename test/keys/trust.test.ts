@@ -79,7 +79,10 @@ describe.runIf(hasOpenSsl)("a site's own certificate", () => {
       [{ certificate }, 'certificate.privateKey: is required'],
       [{ certificate: key }, 'certificate.certificate: the file holds no certificate'],
       [{ certificate, privateKey: certificate }, 'certificate.privateKey: the file holds no private key'],
-      [{ certificate, privateKey: bench.read('other.key') }, 'privateKey: the private key does not fit the certificate "CN=web"'],
+      [
+        { certificate, privateKey: bench.read('other.key') },
+        'privateKey: the private key does not fit the certificate "CN=web"',
+      ],
       [{ certificate, privateKey: bench.read('other.key', 'web.key') }, 'there are 2 private keys'],
       [{ certificate, privateKey: locked, passphrase: 'wrong' }, 'certificate.privateKey: the passphrase is wrong'],
       [{ certificate: bench.read('short.crt', 'short.key') }, 'has an RSA key of 1024 bits'],

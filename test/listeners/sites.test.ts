@@ -36,10 +36,14 @@ describe.runIf(requirePeers('sftp', 'curl', 'haproxy', 'openssl'))('listeners', 
   const apply = (...sites: object[]) => instance.apply(JSON.stringify({ apiVersion: 'quayside/v1', sites }));
   const at = (port: number) => `127.0.0.1:${port + instance.offset}`;
   const stored = (site: string, name: string) => join(instance.files, site, 'Usr/acme', name);
-  const curl = (...args: string[]) => run('curl', ['-sSfk', '--noproxy', '*', '-u', `acme:${PASSWORD}`, ...args], { cwd });
+  const curl = (...args: string[]) =>
+    run('curl', ['-sSfk', '--noproxy', '*', '-u', `acme:${PASSWORD}`, ...args], { cwd });
   const isOpen = async (port: number) => {
     const socket = connect(port + instance.offset, '127.0.0.1');
-    return once(socket, 'connect').then(() => !!socket.destroy(), () => false);
+    return once(socket, 'connect').then(
+      () => !!socket.destroy(),
+      () => false,
+    );
   };
   /** One upload through each encrypted listener, whose ports are given in order. */
   const uploadAll = (name: string, [ssh, explicit, implicit, https]: number[], from = '127.0.0.1') =>
@@ -59,7 +63,8 @@ describe.runIf(requirePeers('sftp', 'curl', 'haproxy', 'openssl'))('listeners', 
     );
   function expectStored(outcomes, site: string, name: string) {
     expect(outcomes).toMatchObject(Array(4).fill({ code: 0 }));
-    for (const index of outcomes.keys()) expect(readFileSync(stored(site, `${name}-${index}`)).equals(content)).toBe(true);
+    for (const index of outcomes.keys())
+      expect(readFileSync(stored(site, `${name}-${index}`)).equals(content)).toBe(true);
   }
 
   test('FTP and HTTP without TLS are off until they are switched on', async () => {
@@ -100,11 +105,18 @@ describe.runIf(requirePeers('sftp', 'curl', 'haproxy', 'openssl'))('listeners', 
       name: 'second',
       ...listeners([2205, 2206, 2207, 2208]),
       certificates: [
-        { name: 'new', certificate: { file: join(cwd, 'certificate.pem') }, privateKey: { file: join(cwd, 'key.pem') } },
+        {
+          name: 'new',
+          certificate: { file: join(cwd, 'certificate.pem') },
+          privateKey: { file: join(cwd, 'key.pem') },
+        },
       ],
       tls: { certificate: 'new', inbound: { all: { versions: 'TLSv1.2' } } },
     });
-    await waitFor('the change', async () => (await handshake({ port: 2208 + instance.offset }))?.subject === 'CN=new.example');
+    await waitFor(
+      'the change',
+      async () => (await handshake({ port: 2208 + instance.offset }))?.subject === 'CN=new.example',
+    );
     expect([await isOpen(2201), isOver]).toEqual([false, false]);
     storage.set({});
     expectStored(await uploads, 'second', 'lasting');

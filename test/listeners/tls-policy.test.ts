@@ -20,7 +20,9 @@ const targets = () => ({
   grpc: { port: instance.ports.grpc },
 });
 const offered = async () =>
-  Object.fromEntries(await Promise.all(Object.entries(targets()).map(async ([name, to]) => [name, await versionsOf(to)])));
+  Object.fromEntries(
+    await Promise.all(Object.entries(targets()).map(async ([name, to]) => [name, await versionsOf(to)])),
+  );
 const apply = (server: object, site: object = {}) =>
   instance.apply(
     JSON.stringify({ apiVersion: 'quayside/v1', server: { tls: server }, sites: [{ name: 'default', tls: site }] }),

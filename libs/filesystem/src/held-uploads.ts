@@ -21,7 +21,12 @@ export async function publishHeld(scope: Scope, recorder: Recorder, path: string
 }
 
 /** Clients close an upload that they cancel, and later send it again. Such a beginning simply gives way: this gives its key. */
-export async function makeWayFor(file: StagedFile, plan: UploadPlan, scope: Scope, recorder: Recorder): Promise<string | undefined> {
+export async function makeWayFor(
+  file: StagedFile,
+  plan: UploadPlan,
+  scope: Scope,
+  recorder: Recorder,
+): Promise<string | undefined> {
   const { path, base } = plan;
   const held = await heldAt(scope, path);
   if (held === undefined || (base.kind === 'staged' && base.entry.key === held)) return held;

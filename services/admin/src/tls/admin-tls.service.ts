@@ -22,8 +22,8 @@ export class AdminTls {
     signals: Signals,
   ) {
     const loop = loops.every("Following the admin API's TLS settings", POLL_MS, async () => {
- await this.load();
- });
+      await this.load();
+    });
     signals.on('sites', () => loop.wake());
   }
 

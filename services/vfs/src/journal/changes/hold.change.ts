@@ -11,7 +11,9 @@ export function hold(path: string, { stagedKey, bytes, sha256, milliseconds, rep
   const key = withState(checkedStagedKey(stagedKey), 'held');
   const slot = parentOf(key);
   const othersHeld = async (storage: Storage): Promise<string[]> =>
-    (await storage.names(slot)).map((name) => childOf(slot, name)).filter((each) => each !== key && stateOf(each) === 'held');
+    (await storage.names(slot))
+      .map((name) => childOf(slot, name))
+      .filter((each) => each !== key && stateOf(each) === 'held');
   return {
     keys: [slot],
     async check({ storage }) {
