@@ -2,12 +2,13 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { missingPackages } from '../support/debian-peers.ts';
+import { benchFtps } from './ftps.ts';
 import { benchHttps } from './https.ts';
 import { benchListing } from './listing.ts';
 import { benchMemory } from './memory.ts';
 import { benchSftp } from './sftp.ts';
 
-const SUITES = { sftp: benchSftp, https: benchHttps, listing: benchListing, memory: benchMemory };
+const SUITES = { sftp: benchSftp, ftps: benchFtps, https: benchHttps, listing: benchListing, memory: benchMemory };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

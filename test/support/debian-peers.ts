@@ -25,6 +25,9 @@ export const DEBIAN_PEERS = {
   java: { package: 'default-jdk-headless', file: '/usr/bin/javac' },
   keytool: { package: 'default-jdk-headless', file: '/usr/bin/keytool' },
   'ssh-audit': { package: 'ssh-audit', file: '/usr/bin/ssh-audit' },
+  proftpd: { package: 'proftpd-core', file: '/usr/sbin/proftpd' },
+  'proftpd-tls': { package: 'proftpd-mod-crypto', file: '/usr/lib/proftpd/mod_tls.so' },
+  tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
 
 export type Peer = keyof typeof DEBIAN_PEERS;

@@ -14,6 +14,7 @@ export { watchMemory } from './memory.ts';
 export { startNginx, type Nginx } from './nginx.ts';
 export { requirePeers } from './peers.ts';
 export { claimPortOffset, type PortClaim } from './port-offsets.ts';
+export { startProftpd, type Proftpd } from './proftpd.ts';
 export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';
 export { makeSshKey, openSshClient, sftp, type SshKey, type SshLogin } from './ssh-client.ts';
 export { startSshd, type Sshd } from './sshd.ts';

@@ -1,11 +1,10 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { TLSSocket } from 'node:tls';
 import { Refusal } from '../failures.ts';
-import { onTlsError } from '../tls/handshake.ts';
 import { Watch } from '../watch.ts';
 import { Inbox } from './inbox.ts';
-import { onBytes, onEnd, type End } from './socket-internals.ts';
+import type { Link } from './link.ts';
+import { onBytes, type End } from './socket-internals.ts';
 
 /** With this many blocks waiting for the storage, the client waits too. */
 const MAX_FULL_BLOCKS = 2;
@@ -22,29 +21,33 @@ export interface ChannelOptions {
   readonly moved: (bytes: number) => void;
 }
 
-/** One data connection. `stream` is `raw` itself, or TLS over it. It ends by `release` or `cut`. */
+/** A data connection during its transfer. It ends by `release` or `cut`. */
 export class DataChannel {
   private readonly watch = new Watch();
+  private readonly raw: Duplex;
+  private readonly stream: Duplex;
   private inbox?: Inbox;
   private peerEnd?: End;
   private failure?: { readonly error: unknown };
 
   constructor(
-    private readonly raw: Duplex,
-    private readonly stream: Duplex,
+    link: Link,
     private readonly options: ChannelOptions,
   ) {
+    const { raw, stream } = link;
+    [this.raw, this.stream] = [raw, stream];
     if (options.receives) this.inbox = new Inbox();
     const broke = (): void => this.fail(new Refusal(426, 'The data connection broke before the transfer was complete'));
-    if (stream instanceof TLSSocket) onTlsError(stream, broke);
     stream.on('error', broke).on('close', broke);
-    if (stream.destroyed) broke();
     options.signal.addEventListener('abort', () => this.fail(options.signal.reason));
-    onEnd(raw, stream, (end) => {
+    const ended = (): void => {
+      const end = link.end();
       if (end === 'reset') return broke();
       if (!this.failure) this.peerEnd = end;
       this.watch.changed();
-    });
+    };
+    if (stream.readableEnded) ended();
+    else stream.once('end', ended);
     onBytes(stream, (bytes) => this.take(bytes));
   }
 

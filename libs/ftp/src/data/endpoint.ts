@@ -1,18 +1,13 @@
-import type { Duplex } from 'node:stream';
 import { systemCode } from '@quayside/errors';
 import { Refusal } from '../failures.ts';
 import { Watch } from '../watch.ts';
 import type { Target } from './active-target.ts';
+import { Link } from './link.ts';
 import type { DataNetwork } from './network.ts';
-
-export interface Peer {
-  readonly stream: Duplex;
-  readonly address: string;
-}
 
 /** What PORT or PASV has prepared, for one transfer. */
 export interface Endpoint {
-  open(signal: AbortSignal): Promise<Peer>;
+  open(signal: AbortSignal): Promise<Link>;
   /** Leaves a connection that `open` has given as it is. */
   close(): void;
 }
@@ -21,7 +16,7 @@ export function activeEndpoint(network: DataNetwork, { address, port }: Target):
   return {
     async open(signal) {
       try {
-        return { address, stream: await network.connect(address, port, signal) };
+        return new Link(await network.connect(address, port, signal), address);
       } catch (error) {
         throw new Refusal(425, `Cannot connect to ${address} port ${port}: ${systemCode(error) ?? 'no answer'}`);
       }
@@ -34,16 +29,20 @@ export function activeEndpoint(network: DataNetwork, { address, port }: Target):
 export async function passiveEndpoint(
   network: DataNetwork,
   admits: (address: string) => boolean,
+  arrived: (link: Link) => void,
 ): Promise<Endpoint & { readonly port: number }> {
   const watch = new Watch();
-  let [waiting, stranger, isOpen]: [Peer?, string?, boolean?] = [undefined, undefined, true];
+  let waiting: Link | undefined;
+  let stranger: string | undefined;
+  let isOpen = true;
   const listener = await network.listen((stream, address) => {
     if (!isOpen || waiting || !admits(address)) {
       stranger = address;
       stream.destroy();
       return;
     }
-    waiting = { stream, address };
+    waiting = new Link(stream, address);
+    arrived(waiting);
     listener.close();
     watch.changed();
   });

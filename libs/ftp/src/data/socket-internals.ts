@@ -24,15 +24,14 @@ function handleOf(stream: Duplex): Handle | undefined {
  * Tells how the peer ended its side. `stream` is `raw` itself, or TLS over it. Node reports a close_notify, a bare FIN
  * and a reset that follows closely on data all as "end", so this looks at the socket at the very moment of the report.
  */
-export function onEnd(raw: Duplex, stream: Duplex, listener: (end: End) => void): void {
+export function trackEnd(raw: Duplex, stream: Duplex): () => End {
   const push = stream.push.bind(stream);
   let end: End | undefined;
   stream.push = (chunk: unknown, encoding) => {
     if (chunk === null) end ??= endOf(raw, stream);
     return push(chunk, encoding);
   };
-  if (stream.readableEnded) listener(endOf(raw, stream));
-  else stream.once('end', () => listener(end ?? endOf(raw, stream)));
+  return () => end ?? endOf(raw, stream);
 }
 
 function endOf(raw: Duplex, stream: Duplex): End {

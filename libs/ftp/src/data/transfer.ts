@@ -1,13 +1,11 @@
-import { messageOf } from '@quayside/errors';
 import type { Context } from '../context.ts';
 import { reply } from '../control/reply.ts';
 import type { Interruption } from '../driver.ts';
 import { Refusal } from '../failures.ts';
-import { NOT_RESUMED, type DataRole } from '../tls/connection-tls.ts';
-import { handshakeOf } from '../tls/handshake.ts';
 import { DataChannel } from './channel.ts';
 import { deflated, inflated } from './compression.ts';
-import type { Endpoint, Peer } from './endpoint.ts';
+import type { Endpoint } from './endpoint.ts';
+import type { Link } from './link.ts';
 
 /** The use of a data connection by one command. It takes up what PORT, PASV and REST have prepared. */
 export class Transfer {
@@ -84,7 +82,7 @@ export class Transfer {
   }
 
   private async open(announcement: string, receives: boolean): Promise<DataChannel> {
-    const { control, options } = this.context;
+    const { control, options, activity } = this.context;
     const { signal } = this.stopping;
     signal.throwIfAborted();
     control.write(reply(150, announcement).text);
@@ -92,40 +90,26 @@ export class Transfer {
     this.beginning.resolve();
     const late = new AbortController();
     const timer = setTimeout(() => late.abort(), options.limits.dataConnectionMs);
-    try {
-      const patience = AbortSignal.any([signal, late.signal]);
-      const channel = await this.protect(await this.endpoint!.open(patience), receives, patience);
-      signal.throwIfAborted();
-      return channel;
-    } catch (error) {
-      this.channel?.cut();
-      throw signal.aborted ? signal.reason : error;
-    } finally {
-      clearTimeout(timer);
-    }
-  }
-
-  private async protect({ stream, address }: Peer, receives: boolean, patience: AbortSignal): Promise<DataChannel> {
-    const { security, activity, addresses, permissions } = this.context;
+    const link = await this.connect(AbortSignal.any([signal, late.signal]), receives)
+      .catch((error: unknown) => Promise.reject(signal.aborted ? signal.reason : error))
+      .finally(() => clearTimeout(timer));
     const moved = (bytes: number): void => {
       this.bytes += bytes;
       activity.note();
     };
-    const options = { receives, moved, signal: this.stopping.signal };
-    const { tls } = security;
-    if (stream.destroyed) throw new Refusal(425, 'The data connection was closed before the transfer began');
-    if (!tls || !security.protectsData) return (this.channel = new DataChannel(stream, stream, options));
+    return (this.channel = new DataChannel(link, { receives, moved, signal }));
+  }
 
-    let role: DataRole = address === addresses.remoteAddress ? 'server' : 'foreign';
-    if (security.isDataClient && permissions.fxp) role = 'client';
-    const socket = tls.secureData(stream, role);
-    this.channel = new DataChannel(stream, socket, options);
-    await handshakeOf(socket, patience).catch((error: unknown) => {
-      if (patience.aborted) throw new Refusal(425, 'The TLS handshake on the data connection did not come in time');
-      if (tls.mustResume(role)) throw new Refusal(522, NOT_RESUMED);
-      throw new Refusal(425, `The TLS handshake on the data connection failed: ${messageOf(error)}`);
-    });
-    tls.checkData(socket, role);
-    return this.channel;
+  private async connect(patience: AbortSignal, receives: boolean): Promise<Link> {
+    const link = await this.endpoint!.open(patience);
+    try {
+      link.protect(this.context);
+      await link.ready(patience, { receives });
+      this.stopping.signal.throwIfAborted();
+      return link;
+    } catch (error) {
+      link.stream.destroy();
+      throw error;
+    }
   }
 }

@@ -44,10 +44,11 @@ function goActive(context: Context, parse: () => Target): Reply {
   return reply(200, 'The server will connect there');
 }
 
-async function goPassive({ visit, addresses, user, network }: Context): Promise<number> {
+async function goPassive(context: Context): Promise<number> {
+  const { visit, addresses, user, network } = context;
   visit.prepare();
   const admits = (address: string): boolean => address === addresses.remoteAddress || user.permissions().fxp;
-  const endpoint = await passiveEndpoint(network, admits);
+  const endpoint = await passiveEndpoint(network, admits, (link) => link.protect(context));
   visit.prepare(endpoint);
   return endpoint.port;
 }
