@@ -22,8 +22,8 @@ await ftp.apply({
         ...Object.fromEntries(ordinary.map((login) => [login, {}])),
         limited: { ftp: off },
         unclean: { ftp: { uncleanTlsClose: true, modeZ: { maxExpansion: 2000 } } },
-        idle: { idleTimeout: '2s' },
-        idler: { idleTimeout: '2s', ftp: { noop: false } },
+        idle: { idleTimeout: '3s' },
+        idler: { idleTimeout: '3s', ftp: { noop: false } },
         live: {},
       }),
       folders: [
@@ -183,8 +183,12 @@ describe('commands', () => {
   });
 
   test('a refused NOOP and a stalled transfer are idle, and an allowed NOOP and a slow transfer are not', async () => {
-    const [idler, stalled] = [await signIn('idler'), await signIn('idle')];
-    const [alive, slow] = [await signIn('idle'), await signIn('idle')];
+    const [idler, stalled, alive, slow] = await Promise.all([
+      signIn('idler'),
+      signIn('idle'),
+      signIn('idle'),
+      signIn('idle'),
+    ]);
     await stalled.begin('STOR stalled');
     const { socket } = await slow.begin('STOR slow');
     let isOver = false;

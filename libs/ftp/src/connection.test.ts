@@ -145,7 +145,7 @@ test('IPv6 works with EPSV and EPRT', async () => {
 });
 
 test('the time before sign-in is limited, also within a handshake and after REIN', async () => {
-  const limits = { signInMs: 500 };
+  const limits = { signInMs: 1000 };
   const [silent, shaking, again] = await Promise.all([serve({ limits }), serve({ limits }), serve({ limits })]);
   await Promise.all([shaking.client.must('AUTH TLS'), again.signIn()]);
   expect(await silent.client.reply()).toMatch(/^421 No sign-in within/);

@@ -135,12 +135,12 @@ export class FtpConnection {
 
   private replyToUnknown(command: Command): Reply {
     if (!('problem' in command)) return reply(500, 'Unknown command; HELP lists those that are known');
-    if (command.problem === 'tooLong') {
-      return reply(500, `A line can be at most ${this.context.options.limits.lineBytes} bytes long`);
-    }
     // What it was to prepare or use must not be left for a later command.
     this.context.visit.prepare();
     this.context.visit.offset = 0;
+    if (command.problem === 'tooLong') {
+      return reply(500, `A line can be at most ${this.context.options.limits.lineBytes} bytes long`);
+    }
     return reply(501, "That is not UTF-8; set your client's character set to UTF-8");
   }
 }

@@ -1,10 +1,9 @@
-import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Refusal } from '../failures.ts';
 import { Watch } from '../watch.ts';
 import { Inbox } from './inbox.ts';
 import type { Link } from './link.ts';
-import { onBytes, type End } from './socket-internals.ts';
+import { isTcp, onBytes, type End } from './socket-internals.ts';
 
 /** With this many blocks waiting for the storage, the client waits too. */
 const MAX_FULL_BLOCKS = 2;
@@ -97,7 +96,7 @@ export class DataChannel {
   /** Ends it so that the peer cannot take what it has for the whole file. */
   cut(): void {
     const { raw, stream } = this;
-    if (raw instanceof Socket && !raw.destroyed && !stream.writableEnded) raw.resetAndDestroy();
+    if (isTcp(raw) && !raw.destroyed && !stream.writableEnded) raw.resetAndDestroy();
     else stream.destroy();
   }
 

@@ -1,6 +1,7 @@
 // What Node does not tell or offer through its API. The tests of how uploads end hold each of these to account.
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import { getSystemErrorName } from 'node:util';
 
 interface Handle {
@@ -15,6 +16,11 @@ export type End = 'clean' | 'unannounced' | 'reset';
 
 /** Every socket reads into this, since each read is dealt with before the next. */
 const scratch = Buffer.allocUnsafeSlow(256 * 1024);
+
+/** A tunnel may be a socket too, but TCP does not carry its end. */
+export function isTcp(stream: Duplex): stream is Socket {
+  return stream instanceof Socket && !(stream instanceof TLSSocket);
+}
 
 function handleOf(stream: Duplex): Handle | undefined {
   return stream instanceof Socket ? ((stream as { _handle?: Handle | null })._handle ?? undefined) : undefined;
@@ -35,7 +41,7 @@ export function trackEnd(raw: Duplex, stream: Duplex): () => End {
 }
 
 function endOf(raw: Duplex, stream: Duplex): End {
-  const tcp = handleOf(raw);
+  const tcp = isTcp(raw) && handleOf(raw);
   if (!tcp) return stream !== raw && raw.readableEnded ? 'unannounced' : 'clean';
   if (stream !== raw && isEndOfTlsAlone(tcp)) return 'clean';
   // While our own side is open, the socket still has a peer after a FIN, and none after a reset.
