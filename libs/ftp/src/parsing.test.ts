@@ -116,7 +116,7 @@ test('an inbox gives what it got, and leaves a block alone until the next is tak
   fc.assert(
     fc.property(fc.array(fc.option(fc.nat(700_000), { freq: 3 }), { maxLength: 30, size: 'max' }), (steps) => {
       const [inbox, added, taken] = [new Inbox(), [] as Buffer[], [] as Buffer[]];
-      let held: Buffer | undefined;
+      let held: Uint8Array | undefined;
       const take = () => {
         if (held) taken.push(Buffer.from(held));
         return (held = inbox.take());

@@ -64,7 +64,8 @@ export function onBytes(stream: Duplex, listener: (bytes: Buffer) => void): void
   const symbols = Object.getOwnPropertySymbols(stream);
   const [buffer, callback] = ['kBuffer', 'kBufferCb'].map((name) => symbols.find((each) => each.description === name));
   const handle = handleOf(stream);
-  if (handle && buffer && callback && stream.readableLength === 0) {
+  while (stream.readableLength > 0) listener(stream.read() as Buffer);
+  if (handle && buffer && callback) {
     Object.assign(stream, { [buffer]: scratch, [callback]: (length: number) => listener(scratch.subarray(0, length)) });
     handle.useUserBuffer(scratch);
   }

@@ -58,7 +58,7 @@ export class RawClient {
     }
   }
 
-  send(line: string | Buffer) {
+  send(line: string | Uint8Array) {
     this.socket.write(Buffer.concat([Buffer.from(line), Buffer.from('\r\n')]));
     return this.reply();
   }
@@ -109,7 +109,7 @@ export class RawClient {
   }
 
   /** Gives the last reply. */
-  async put(command: string, content: string | Buffer, options?: tls.ConnectionOptions) {
+  async put(command: string, content: string | Uint8Array, options?: tls.ConnectionOptions) {
     const data = await this.begin(command, options).catch((error: Error) => error.message);
     if (typeof data === 'string') return data;
     data.socket.resume().end(content);
