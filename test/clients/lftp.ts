@@ -24,7 +24,7 @@ export const lftp: Client = (target, steps) => {
   writeFileSync(join(target.folder, 'ssh'), ssh, { mode: 0o700 });
   const script = [
     'set cmd:fail-exit yes; set net:max-retries 1; set ssl:verify-certificate no; set sftp:connect-program ./ssh',
-    `set ftp:ssl-allow ${protocol !== 'ftp'}; set ftp:ssl-force ${protocol !== 'ftp'}; set http:use-propfind yes`,
+    `set ftp:ssl-allow ${protocol !== 'ftp'}; set ftp:ssl-force ${protocol !== 'ftp'}`,
     `open -u "${user},${password}" ${SCHEMES[protocol] ?? protocol}://127.0.0.1:${port}${protocol === 'https' ? '/files/' : ''}`,
     ...steps.map((step) => phrase(COMMANDS, step)),
   ];

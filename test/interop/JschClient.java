@@ -12,11 +12,8 @@ public class JschClient {
     System.out.println(session.getHostKey().getType());
     ChannelSftp sftp = (ChannelSftp) session.openChannel("sftp");
     sftp.connect();
-    sftp.put("source", "jsch");
-    sftp.get("jsch", "jsch.back");
     sftp.put(new ByteArrayInputStream("one".getBytes()), "jsch.log");
     sftp.put(new ByteArrayInputStream("two".getBytes()), "jsch.log", ChannelSftp.APPEND);
-    System.out.println(sftp.ls("jsch*").size());
     session.disconnect();
 
     for (String key : new String[] {args[4], args[5]}) {

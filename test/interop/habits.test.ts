@@ -1,11 +1,11 @@
-import { existsSync, mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+// What single clients do, beyond the operations that test/clients runs through all of them.
+import { mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { NEW_FILE } from '../../libs/sftp/src/testing/raw-client.ts';
 import { openSshClient, requirePeers, run, sftp, waitFor } from '../support/index.ts';
 import { hashOf, PASSWORD, startSite } from './site.ts';
 
-const site = await startSite(['openssh', 'paramiko', 'asyncssh', 'rclone', 'lftp', 'putty', 'curl', 'jsch']);
+const site = await startSite(['openssh', 'paramiko', 'asyncssh', 'rclone', 'lftp', 'jsch']);
 const cwd = site.local;
 const { knownHosts } = site.instance;
 const succeeded = { code: 0, stderr: '' };
@@ -32,10 +32,7 @@ describe.runIf(requirePeers('sftp', 'scp'))('OpenSSH', () => {
   test('scp exits with 0, keeps times, and cuts a longer file that it replaces', async () => {
     const { args, env } = openSshClient(login);
     const scp = (...words) => run('scp', [...args, ...words], { cwd, env });
-    expect(await scp('source', '127.0.0.1:scp')).toMatchObject(succeeded);
-    expect(await scp('127.0.0.1:~/scp', 'scp.back')).toMatchObject(succeeded);
-    expect(hashesOf('openssh', 'scp')).toEqual(bothWhole);
-
+    expect(await scp('source', '127.0.0.1:~/scp')).toMatchObject(succeeded);
     mkdirSync(join(cwd, 'tree/inner'), { recursive: true });
     writeFileSync(join(cwd, 'tree/inner/short'), 'short');
     utimesSync(join(cwd, 'tree/inner/short'), 1e9, 1e9);
@@ -43,23 +40,6 @@ describe.runIf(requirePeers('sftp', 'scp'))('OpenSSH', () => {
     expect(statSync(site.stored('openssh', 'tree/inner/short')).mtimeMs).toBe(1e12);
     expect(await scp('tree/inner/short', '127.0.0.1:scp')).toMatchObject(succeeded);
     expect(readFileSync(site.stored('openssh', 'scp'), 'utf8')).toBe('short');
-  });
-
-  test('a dropped upload is not published, and reput and reget finish it', async () => {
-    const dropped = await site.raw('openssh');
-    await dropped.write(await dropped.open('resumed', NEW_FILE), 0, site.content.subarray(0, 200_000));
-    dropped.ssh._sock.resetAndDestroy();
-    await site.audited('openssh', 'file.uploadFailed');
-    expect(existsSync(site.stored('openssh', 'resumed'))).toBe(false);
-
-    writeFileSync(join(cwd, 'resumed.back'), site.content.subarray(0, 1234));
-    const outcome = await sftp(login, ['ls -l resumed', 'reput source resumed', 'reget resumed resumed.back'], { cwd });
-    expect(outcome).toMatchObject({ ...succeeded, stdout: expect.stringContaining(' 200000 ') });
-    expect(hashesOf('openssh', 'resumed')).toEqual(bothWhole);
-    const upload = await waitFor('the record', async () =>
-      (await site.records('openssh', 'file.uploaded')).find(({ path }) => path.endsWith('/resumed')),
-    );
-    expect(upload.sha256).toBe(site.sha256);
   });
 
   test('reput adds to a file that was published short', async () => {
@@ -93,7 +73,7 @@ describe.runIf(requirePeers('paramiko'))('paramiko', () => {
       transport.close()`,
     );
 
-  test('copies both ways', async () => {
+  test('goes on under new keys', async () => {
     await python(`
       sftp.put("source", "paramiko")
       transport.renegotiate_keys()
@@ -141,7 +121,7 @@ describe.runIf(requirePeers('asyncssh'))('asyncssh', () => {
 });
 
 describe.runIf(requirePeers('rclone'))('rclone', () => {
-  test('copies both ways although md5sum is refused, and sees the free space', async () => {
+  test('downloads in parallel pieces, and sees the free space', async () => {
     const remote = `:sftp,host=127.0.0.1,port=${site.port},user=rclone,key_file=${site.keys.rsa.keyFile},known_hosts_file=${knownHosts}:`;
     const rclone = (...words) => run('rclone', ['-q', '--config=', '--retries=1', ...words], { cwd });
     expect(await rclone('copyto', 'source', `${remote}rclone`)).toMatchObject(succeeded);
@@ -154,7 +134,7 @@ describe.runIf(requirePeers('rclone'))('rclone', () => {
 });
 
 describe.runIf(requirePeers('lftp'))('lftp', () => {
-  test('copies both ways, and lists a folder of many replies', async () => {
+  test('downloads in parallel pieces, and lists a folder of many replies', async () => {
     const { args, env } = openSshClient(site.login('lftp'));
     writeFileSync(join(cwd, 'lftp-ssh'), `#!/bin/sh\nexec ssh ${args.map((word) => `'${word}'`).join(' ')} "$@"\n`, {
       mode: 0o700,
@@ -171,42 +151,8 @@ describe.runIf(requirePeers('lftp'))('lftp', () => {
   });
 });
 
-describe.runIf(requirePeers('psftp'))('PuTTY', () => {
-  test('copies both ways and lists', async () => {
-    const { stdout } = await run('ssh-keygen', ['-l', '-f', knownHosts]);
-    const pins = stdout.match(/SHA256:\S+/g).flatMap((fingerprint) => ['-hostkey', fingerprint]);
-    writeFileSync(join(cwd, 'batch'), 'put source putty\nget putty putty.back\nls\n');
-    const args = [
-      '-batch',
-      '-noagent',
-      ...pins,
-      '-P',
-      String(site.port),
-      '-pw',
-      PASSWORD,
-      '-b',
-      'batch',
-      'putty@127.0.0.1',
-    ];
-    const outcome = await run('psftp', args, { cwd, env: { HOME: cwd } });
-    expect(outcome).toMatchObject({ code: 0, stdout: expect.stringMatching(/^-rw.* 9000001 .* putty$/m) });
-    expect(hashesOf('putty', 'putty')).toEqual(bothWhole);
-  });
-});
-
-describe.runIf(requirePeers('curl'))('curl', () => {
-  test('copies both ways', async () => {
-    const url = `sftp://127.0.0.1:${site.port}/~/curl`;
-    const curl = (...words) =>
-      run('curl', ['-qsSk', '--noproxy', '*', '-u', `curl:${PASSWORD}`, ...words], { cwd, env: { HOME: cwd } });
-    expect(await curl('-T', 'source', url)).toMatchObject(succeeded);
-    expect(await curl('-o', 'curl.back', url)).toMatchObject(succeeded);
-    expect(hashesOf('curl', 'curl')).toEqual(bothWhole);
-  });
-});
-
 describe.runIf(requirePeers('jsch', 'java'))('JSch 0.1.55', () => {
-  test('connects by ECDSA, copies and appends; its SHA-1 signatures are refused, and the log says so', async () => {
+  test('connects by ECDSA and appends; its SHA-1 signatures are refused, and the log says so', async () => {
     const keyFiles = [site.keys.ecdsa, site.keys.rsa].map(({ privateKey }, index) => {
       writeFileSync(join(cwd, `pem${index}`), privateKey, { mode: 0o600 });
       return `pem${index}`;
@@ -216,8 +162,7 @@ describe.runIf(requirePeers('jsch', 'java'))('JSch 0.1.55', () => {
     const outcome = await run('java', [...program, String(site.port), 'jsch', PASSWORD, knownHosts, ...keyFiles], {
       cwd,
     });
-    expect(outcome).toMatchObject({ code: 0, stdout: 'ecdsa-sha2-nistp256\n2\nsigned in\nAuth fail\n' });
-    expect(hashesOf('jsch', 'jsch')).toEqual(bothWhole);
+    expect(outcome).toMatchObject({ code: 0, stdout: 'ecdsa-sha2-nistp256\nsigned in\nAuth fail\n' });
     expect(readFileSync(site.stored('jsch', 'jsch.log'), 'utf8')).toBe('onetwo');
     await waitFor('the cause in the log', () => site.instance.logs().includes('the client signs with SHA-1'));
   });

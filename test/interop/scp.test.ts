@@ -76,7 +76,7 @@ describe.runIf(requirePeers('scp'))('scp -O', () => {
       ['"in box"/[A-C].???', ['C.CSV']],
       ['in box/b 1.csv', ['b 1.csv']],
       [`'in box/a.csv' "in box/it's[1].txt"`, ['a.csv', "it's[1].txt"], '-T'],
-    ]) {
+    ] as const) {
       const back = temporaryFolder();
       expect(await scp('many', ...flags, `127.0.0.1:${remote}`, back)).toMatchObject(succeeded);
       expect(readdirSync(back).toSorted()).toEqual(names);

@@ -215,7 +215,7 @@ test('an address may have 1,000 connections that have not signed in, besides tho
     waiting.push(...Array.from({ length: 100 }, () => greet(localAddress)));
     await Promise.all(waiting.map(({ line }) => line));
   }
-  await expect(connectSsh({ ...account, localAddress })).rejects.toThrow();
+  await expect(connectSsh({ ...account, localAddress })).rejects.toThrow(/hung up|Connection lost|ECONNRESET|EPIPE/);
   using other = await RawClient.connect(account);
   for (const each of [signedIn, other])
     expect((await each.request(PacketType.stat, '/')).type).toBe(PacketType.attributes);
