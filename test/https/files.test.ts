@@ -427,6 +427,7 @@ test('folders are made, moved and deleted, and no request takes more than it nam
     ['DELETE', 'absent', {}, '404 notFound'],
     ['DELETE', '', {}, '403 denied'],
     ['POST', 'out', {}, '405 methodNotAllowed'],
+    ['PUT', 'tail', { Range: 'bytes=4-', 'Content-Length': '0' }, '400 invalid'],
     ['PROPFIND', '', { Depth: 'infinity' }, '403 denied'],
   ];
   for (const [method, name, headers, expected] of steps) {

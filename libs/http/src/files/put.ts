@@ -41,7 +41,8 @@ function planOf(exchange: Exchange): Plan {
   if (exchange.bodyLength === 0 && exchange.header('content-length') === undefined) {
     throw new Refusal('lengthRequired', 'Send Content-Length, or the body in chunks');
   }
-  const range = exchange.header('content-range');
+  // lftp resumes with Range. Were that ignored, the end of its file would be published as the whole.
+  const range = exchange.header('content-range') ?? exchange.header('range');
   const piece = range === undefined ? undefined : pieceOf(range);
   const [start, length] = [piece?.start ?? 0, piece && piece.end - piece.start];
   checkBody(exchange, length ?? Infinity);
