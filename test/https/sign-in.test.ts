@@ -1,7 +1,10 @@
+import { execFileSync } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { Agent } from 'node:https';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { selfSign } from '@quayside/certificates';
 import { TlsSignIn } from '@quayside/contracts/auth/v1/settings';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -172,6 +175,37 @@ describe('a client certificate', () => {
         401,
       ]);
     }
+  });
+
+  test('from an intermediate authority stays trusted when its TLS session is resumed', async () => {
+    function issue(name: string, issuer: string | undefined, isAuthority: boolean) {
+      const key = `-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout ${name}.key`;
+      const by = issuer ? ` -CA ${issuer}.crt -CAkey ${issuer}.key` : '';
+      const line = `req -x509 ${key} -subj /CN=${name} -out ${name}.crt -addext basicConstraints=critical,CA:${isAuthority}${by}`;
+      execFileSync('openssl', line.split(' '), { cwd: site.local, stdio: 'pipe' });
+      return readFileSync(join(site.local, `${name}.crt`));
+    }
+    const [root, middle, own] = [
+      issue('root', undefined, true),
+      issue('middle', 'root', true),
+      issue('own', 'middle', false),
+    ];
+    const trustedCertificate = { name: 'root', certificate: root };
+    await api.trustedCertificate.createTrustedCertificate({ site: 'default', trustedCertificate });
+    const user = await addUser();
+    await configure({ tls: { clientCertificates: 'required' } });
+    await expect.poll(() => statusOf(user), SOON).toBe(403);
+    const [cert, key] = [Buffer.concat([own, middle]), readFileSync(join(site.local, 'own.key'))];
+    const client = clientOf(user.basic, { agent: new Agent(), cert, key });
+    async function visit() {
+      const { request, reply } = client.begin('GET', '/files/');
+      const [{ socket }] = await once(request.end(), 'response');
+      return [socket.isSessionReused(), (await reply).status];
+    }
+    expect([await visit(), await visit()]).toEqual([
+      [false, 200],
+      [true, 200],
+    ]);
   });
 
   test('is demanded before any request is acted on, and stops counting on an open connection with its trust', async () => {

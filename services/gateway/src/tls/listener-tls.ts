@@ -6,8 +6,7 @@ import type { TrustService } from '@quayside/contracts/keys/v1/trust';
 import { QuaysideError } from '@quayside/errors';
 import type { Client } from '@quayside/rpc';
 import type { Credential } from '../sign-in/credentials.ts';
-
-const MAX_CHAIN = 8;
+import { ClientChains } from './client-chains.ts';
 
 export interface TlsInputs {
   readonly site: string;
@@ -20,6 +19,7 @@ export class ListenerTls {
   readonly options: SecureContextOptions;
   /** For a server's TLSSocket. It lets any certificate through the handshake, for `admit` to judge. */
   readonly socketOptions: { secureContext: SecureContext; requestCert: boolean; rejectUnauthorized: false };
+  private readonly chains = new ClientChains();
 
   constructor(
     private readonly inputs: TlsInputs,
@@ -37,7 +37,7 @@ export class ListenerTls {
   async admit(socket: TLSSocket, connection: Connection): Promise<Credential | undefined> {
     const { site, clientCertificates } = this.inputs;
     if (clientCertificates === ClientCertificates.NONE) return undefined;
-    const chain = chainOf(socket);
+    const chain = this.chains.of(socket);
     const [own] = chain;
     const { trusted, certificateId, problem } = own
       ? await this.trust.checkClientCertificate({ site, chain, connection })
@@ -45,18 +45,8 @@ export class ListenerTls {
     if (!trusted && clientCertificates === ClientCertificates.REQUIRED) {
       throw new QuaysideError('denied', `This site needs a trusted client certificate: ${problem}`);
     }
+    if (trusted) this.chains.keep(chain);
     if (!own || certificateId === '') return undefined;
     return { method: 'certificate', certificateId, fingerprint: createHash('sha256').update(own).digest('hex') };
   }
-}
-
-/** A self-signed certificate is its own issuer, and a client with none gives an empty object. */
-function chainOf(socket: TLSSocket): Buffer[] {
-  const chain: Buffer[] = [];
-  let certificate = socket.getPeerCertificate(true);
-  while (certificate?.raw && chain.length < MAX_CHAIN && !chain.includes(certificate.raw)) {
-    chain.push(certificate.raw);
-    certificate = certificate.issuerCertificate;
-  }
-  return chain;
 }
