@@ -10,7 +10,20 @@ import { content, PASSWORD, startFtp, users } from './site.ts';
 const storage = faultyStorage();
 const ftp = await startFtp({ env: storage.env });
 const { instance, signIn, stored, pathOf, audited, records } = ftp;
-const ordinary = ['verbs', 'names', 'lists', 'resume', 'abort', 'full', 'sums', 'comb', 'box', 'tool', 'large'];
+const ordinary = [
+  'verbs',
+  'names',
+  'lists',
+  'resume',
+  'abort',
+  'full',
+  'retry',
+  'sums',
+  'comb',
+  'box',
+  'tool',
+  'large',
+];
 const off = { noop: false, xcrc: false, comb: false, ascii: false, modeZ: { enabled: false } };
 const verdicts = ['uploadVerified', 'uploadVerificationFailed', 'downloadVerified', 'downloadVerificationFailed'];
 await ftp.apply({
@@ -288,7 +301,8 @@ describe('transfers', () => {
     const zeros = deflateSync(Buffer.alloc(40_000_000));
     expect(await client.put('STOR z', zeros)).toMatch(/^552 .*200 times/);
     expect(await client.put('STOR z', 'not compressed')).toMatch(/^451 .*zlib/);
-    expect(await client.send('SIZE z')).toBe(`213 ${content.length}`);
+    expect([await client.send('SIZE z'), stored('verbs', 'z')?.equals(content)]).toEqual(['213 0', true]);
+    expect(await (await client.must('DELE z')).send('SIZE z')).toBe(`213 ${content.length}`);
     const { tcp, socket } = await client.begin('STOR cut');
     await write(socket.resume(), deflateSync('whole'));
     tcp.end();
@@ -582,6 +596,56 @@ describe.runIf(requirePeers('curl', 'lftp', 'tnftp'))('clients', () => {
     await succeed('lftp', ['-u', `tool,${PASSWORD}`, '-e', script, `ftp://127.0.0.1:${port}`]);
     expectCopy('by-lftp');
   });
+
+  test('lftp, trying again after a failing disk took none of its bytes, does not add to the older file', async () => {
+    await (await signIn('retry')).put('STOR lftp', 'older');
+    onTestFinished(() => storage.set({}));
+    storage.set({ writeError: 'EIO' });
+    const settings = 'set ssl:verify-certificate no; set net:reconnect-interval-base 1; set cmd:fail-exit yes';
+    const script = `${settings}; put source -o lftp; quit`;
+    const sending = succeed('lftp', ['-u', `retry,${PASSWORD}`, '-e', script, `ftp://127.0.0.1:${port}`]);
+    await audited('retry', 'file.uploadFailed');
+    storage.set({});
+    await sending;
+    const result = stored('retry', 'lftp');
+    expect([result?.toString('latin1', 0, 5), result?.equals(content)]).toEqual([
+      content.toString('latin1', 0, 5),
+      true,
+    ]);
+  });
+
+  test.each(['a reset', 'a full disk', 'bad compression'])(
+    'curl does not resume onto the older file after %s',
+    async (name) => {
+      const client = await signIn('resume');
+      await client.put('STOR again', 'older');
+      if (name === 'a reset') {
+        const { tcp, socket } = await client.begin('STOR again');
+        await client.send('STAT');
+        socket.resume();
+        tcp.resetAndDestroy();
+        expect(await client.reply()).toMatch(/^42[56]/);
+      } else if (name === 'a full disk') {
+        storage.set({ writeError: 'ENOSPC' });
+        expect(await client.put('STOR again', content).finally(() => storage.set({}))).toMatch(/^552/);
+      } else {
+        const damaged = Buffer.concat([deflateSync(content), Buffer.from('more')]);
+        expect(await (await client.must('MODE Z')).put('STOR again', damaged)).toMatch(/^451/);
+      }
+      expect(String(stored('resume', 'again'))).toBe('older');
+      await succeed('curl', [
+        '-sS',
+        '-u',
+        `resume:${PASSWORD}`,
+        '-C',
+        '-',
+        '-T',
+        'source',
+        `ftp://127.0.0.1:${port}/again`,
+      ]);
+      expect(stored('resume', 'again')?.equals(content)).toBe(true);
+    },
+  );
 
   test.each(['-p', '-A'])('tnftp %s', async (mode) => {
     const work = [`user tool "${PASSWORD}"`, 'binary', `put source tn${mode}.bin`, `mget tn${mode}.*`, 'dir', 'bye'];

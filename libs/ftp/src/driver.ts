@@ -81,6 +81,8 @@ export interface FtpDownload {
 
 /** Calls do not overlap. It ends by `commit`, `interrupt` or `discard`. */
 export interface FtpUpload {
+  /** Whether it is to take the place of a file of which it keeps nothing. */
+  readonly replacesFile: boolean;
   size(): number;
   truncate(size: number): Promise<void>;
   /** Adds to the end. The buffer is reused afterwards. */

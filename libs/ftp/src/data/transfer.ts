@@ -13,6 +13,8 @@ export class Transfer {
   /** On the wire, within TLS. */
   bytes = 0;
   hasBegun = false;
+  /** Whether a data connection has come, whatever became of it. */
+  hasConnected = false;
   private readonly beginning = Promise.withResolvers<void>();
   private readonly stopping = new AbortController();
   private readonly endpoint?: Endpoint;
@@ -102,6 +104,7 @@ export class Transfer {
 
   private async connect(patience: AbortSignal, receives: boolean): Promise<Link> {
     const link = await this.endpoint!.open(patience);
+    this.hasConnected = true;
     try {
       link.protect(this.context);
       await link.ready(patience, { receives });

@@ -64,10 +64,22 @@ async function receive(
       await activity.during(upload.write(chunk));
     }
   } catch (error) {
-    // An empty beginning is of no use, and would hide the published file from its owner.
-    if (upload.size() === 0 || error instanceof BadCompression) await upload.discard(transfer.interruption);
-    else await upload.interrupt(transfer.interruption);
+    await leave(upload, transfer, error instanceof BadCompression);
     throw error;
   }
   await activity.during(upload.commit());
+}
+
+/**
+ * A client that has sent something resumes from the size that it is told. So where an older file has the name, even an
+ * empty beginning is kept, or the rest would be added to that file.
+ */
+async function leave(upload: FtpUpload, { hasConnected, interruption }: Transfer, isDamaged: boolean): Promise<void> {
+  const keepsPlace = upload.replacesFile && hasConnected;
+  if (!keepsPlace && (isDamaged || upload.size() === 0)) return upload.discard(interruption);
+  if (!isDamaged) return upload.interrupt(interruption);
+  return upload.truncate(0).then(
+    () => upload.interrupt(interruption),
+    () => upload.discard(interruption),
+  );
 }
