@@ -92,7 +92,8 @@ export class ControlChannel {
     layer.isLeaving = true;
     this.hasClientLeftTls = false;
     layer.socket.end(lastWord);
-    await layer.finished;
+    await Promise.race([layer.finished, this.watch.until(() => this.ended.aborted || this.outgoing !== layer)]);
+    if (this.ended.aborted) return;
     this.outgoing = undefined;
     layer.socket.destroy();
   }
