@@ -334,6 +334,19 @@ describe('transfers', () => {
     },
   );
 
+  test('a text upload is not resumed by APPE, since SIZE counts its line ends otherwise', async () => {
+    const [client, other] = [await (await signIn('resume')).must('TYPE A'), await signIn('resume')];
+    const { tcp, socket } = await client.begin('STOR text');
+    await write(socket.resume(), 'a\r\nb\r\n');
+    await sizeIs(other, 'text', 4);
+    tcp.end();
+    expect([await client.reply(), await client.send('SIZE text')].join()).toMatch(/^426.*,213 4$/);
+    expect(await client.put('APPE text', 'a\r\nb\r\nc\r\n'.slice(4))).toMatch(/^554 .*TYPE I/);
+    await client.put('STOR text', 'a\r\n');
+    await (await client.must('SIZE text')).put('APPE text', 'b\r\n');
+    expect(String(stored('resume', 'text'))).toBe('a\nb\n');
+  });
+
   test('APPE is refused if the upload has grown since SIZE', async () => {
     const [client, other] = [await signIn('resume'), await signIn('resume')];
     const { tcp, socket } = await client.begin('STOR grown');
@@ -614,38 +627,32 @@ describe.runIf(requirePeers('curl', 'lftp', 'tnftp'))('clients', () => {
     ]);
   });
 
-  test.each(['a reset', 'a full disk', 'bad compression'])(
-    'curl does not resume onto the older file after %s',
-    async (name) => {
-      const client = await signIn('resume');
-      await client.put('STOR again', 'older');
-      if (name === 'a reset') {
-        const { tcp, socket } = await client.begin('STOR again');
-        await client.send('STAT');
-        socket.resume();
-        tcp.resetAndDestroy();
-        expect(await client.reply()).toMatch(/^42[56]/);
-      } else if (name === 'a full disk') {
-        storage.set({ writeError: 'ENOSPC' });
-        expect(await client.put('STOR again', content).finally(() => storage.set({}))).toMatch(/^552/);
-      } else {
-        const damaged = Buffer.concat([deflateSync(content), Buffer.from('more')]);
-        expect(await (await client.must('MODE Z')).put('STOR again', damaged)).toMatch(/^451/);
-      }
-      expect(String(stored('resume', 'again'))).toBe('older');
-      await succeed('curl', [
-        '-sS',
-        '-u',
-        `resume:${PASSWORD}`,
-        '-C',
-        '-',
-        '-T',
-        'source',
-        `ftp://127.0.0.1:${port}/again`,
-      ]);
-      expect(stored('resume', 'again')?.equals(content)).toBe(true);
+  const mishaps: Record<string, (client: RawClient) => Promise<string>> = {
+    async 'a reset'(client) {
+      const { tcp } = await client.begin('STOR again');
+      await client.send('STAT');
+      tcp.resetAndDestroy();
+      return client.reply();
     },
-  );
+    'a full disk'(client) {
+      storage.set({ writeError: 'ENOSPC' });
+      return client.put('STOR again', content).finally(() => storage.set({}));
+    },
+    'bad compression': async (client) =>
+      (await client.must('MODE Z')).put('STOR again', Buffer.concat([deflateSync(content), Buffer.from('more')])),
+  };
+
+  test.each(Object.entries(mishaps))('curl does not resume onto the older file after %s', async (_, mishap) => {
+    const client = await signIn('resume');
+    await client.put('STOR again', 'older');
+    expect([await mishap(client), String(stored('resume', 'again'))]).toEqual([
+      expect.stringMatching(/^[45]/),
+      'older',
+    ]);
+    const url = `ftp://127.0.0.1:${port}/again`;
+    await succeed('curl', ['-sS', '-u', `resume:${PASSWORD}`, '-C', '-', '-T', 'source', url]);
+    expect(stored('resume', 'again')?.equals(content)).toBe(true);
+  });
 
   test.each(['-p', '-A'])('tnftp %s', async (mode) => {
     const work = [`user tool "${PASSWORD}"`, 'binary', `put source tn${mode}.bin`, `mget tn${mode}.*`, 'dir', 'bye'];

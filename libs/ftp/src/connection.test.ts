@@ -38,7 +38,8 @@ async function serve({ host = '127.0.0.1', limits = {} as Partial<Limits>, tunne
     async openUpload(path) {
       const chunks: Buffer[] = [];
       return {
-        replacesFile: stored.has(path),
+        replaces: stored.has(path),
+        isAllOwn: true,
         size: () => chunks.reduce((sum, { length }) => sum + length, 0),
         write: async (bytes) => void chunks.push(Buffer.from(bytes)),
         commit: async () => void stored.set(path, Buffer.concat(chunks)),

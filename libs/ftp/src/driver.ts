@@ -81,8 +81,10 @@ export interface FtpDownload {
 
 /** Calls do not overlap. It ends by `commit`, `interrupt` or `discard`. */
 export interface FtpUpload {
-  /** Whether it is to take the place of a file of which it keeps nothing. */
-  readonly replacesFile: boolean;
+  /** Whether a finished file has the name. */
+  readonly replaces: boolean;
+  /** Whether it keeps nothing of such a file. */
+  readonly isAllOwn: boolean;
   size(): number;
   truncate(size: number): Promise<void>;
   /** Adds to the end. The buffer is reused afterwards. */

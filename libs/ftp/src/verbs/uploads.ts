@@ -7,7 +7,7 @@ import { fromCrlf } from '../data/line-ends.ts';
 import type { Transfer } from '../data/transfer.ts';
 import type { FtpUpload } from '../driver.ts';
 import { Refusal } from '../failures.ts';
-import { checkOffset, offsetOf } from './offset.ts';
+import { checkOffset, checkResumable, offsetOf } from './offset.ts';
 
 const ANNOUNCEMENT = 'Send the file';
 
@@ -32,7 +32,9 @@ export async function append(context: Context, argument: string, transfer: Trans
   const told = context.visit.toldSize;
   const upload = await context.files.openUpload(path, 'append');
   await receive(context, transfer, upload, ANNOUNCEMENT, async () => {
-    if (told?.path !== path || told.size === upload.size()) return;
+    if (told?.path !== path) return;
+    if (upload.isAllOwn) checkResumable(context, upload.size());
+    if (told.size === upload.size()) return;
     throw new Refusal(450, 'The size of the file has changed since you asked for it; ask again');
   });
   return reply(226, 'The file has been stored');
@@ -75,7 +77,7 @@ async function receive(
  * empty beginning is kept, or the rest would be added to that file.
  */
 async function leave(upload: FtpUpload, { hasConnected, interruption }: Transfer, isDamaged: boolean): Promise<void> {
-  const keepsPlace = upload.replacesFile && hasConnected;
+  const keepsPlace = upload.replaces && upload.isAllOwn && hasConnected;
   if (!keepsPlace && (isDamaged || upload.size() === 0)) return upload.discard(interruption);
   if (!isDamaged) return upload.interrupt(interruption);
   return upload.truncate(0).then(

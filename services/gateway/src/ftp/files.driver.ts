@@ -45,7 +45,8 @@ async function openUpload(files: FileSystem, path: string, options: UploadOption
   const upload = await files.openUpload(path, options);
   let crc = upload.size === 0 ? new Crc32() : undefined;
   return {
-    replacesFile: upload.replaces && upload.isAllOwn,
+    replaces: upload.replaces,
+    isAllOwn: upload.isAllOwn,
     size: () => upload.size,
     truncate: (size) => upload.truncate(size),
     write(bytes) {
