@@ -43,7 +43,7 @@ export async function benchListing({ rounds, only }: BenchOptions): Promise<void
     console.log(
       `\n| Listing | Ratio | Net ratio | 10,000 files | 100,000 files | Gateway's growth |\n|${'---|'.repeat(6)}`,
     );
-    for (const [name, list] of Object.entries(clients).filter(([each]) => each.includes(only))) {
+    for (const [name, list] of Object.entries(clients).filter(([each]) => new RegExp(only).test(each))) {
       const empties = await compare(contender(list, 0), contender(list, 0), rounds);
       const empty = median(empties.flat().map(({ seconds }) => seconds));
       const peak = watchMemory(instance.pidOf('gateway'));

@@ -2,13 +2,21 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { missingPackages } from '../support/debian-peers.ts';
-import { benchFtps } from './ftps.ts';
-import { benchHttps } from './https.ts';
+import { FTPS } from './ftps.ts';
+import { HTTPS } from './https.ts';
 import { benchListing } from './listing.ts';
 import { benchMemory } from './memory.ts';
-import { benchSftp } from './sftp.ts';
+import type { BenchOptions } from './report.ts';
+import { SFTP } from './sftp.ts';
+import { benchTransfers } from './transfers.ts';
 
-const SUITES = { sftp: benchSftp, ftps: benchFtps, https: benchHttps, listing: benchListing, memory: benchMemory };
+const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
+  sftp: (options) => benchTransfers(SFTP, options),
+  ftps: (options) => benchTransfers(FTPS, options),
+  https: (options) => benchTransfers(HTTPS, options),
+  listing: benchListing,
+  memory: benchMemory,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -16,7 +24,7 @@ const { values, positionals } = parseArgs({
 });
 const unknown = positionals.find((name) => !Object.hasOwn(SUITES, name));
 if (unknown) throw new Error(`There is no suite "${unknown}"; choose from ${Object.keys(SUITES).join(', ')}`);
-const missing = missingPackages(['sftp', 'sshd']);
+const missing = missingPackages(['sftp']);
 if (missing.length > 0) throw new Error(`The peers are missing: sudo apt-get install ${missing.join(' ')}`);
 
 console.log(`${cpus().length} cores, ${cpus()[0]?.model}, Node ${process.version}`);

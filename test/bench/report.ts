@@ -2,7 +2,7 @@ import { compare, median, type Contender } from './measure.ts';
 
 export interface BenchOptions {
   readonly rounds: number;
-  /** Runs only the work whose name holds this text. */
+  /** Runs only the work whose name matches this regular expression. */
   readonly only: string;
 }
 
@@ -19,7 +19,7 @@ export interface Work {
 export async function report(peerName: string, works: readonly Work[], { rounds, only }: BenchOptions): Promise<void> {
   console.log(`\n| Work | Ratio | Range | Quayside | ${peerName} | CPU seconds, ours | CPU seconds, theirs |`);
   console.log(`|${'---|'.repeat(7)}`);
-  for (const { name, amount, unit, ours, peer } of works.filter((work) => work.name.includes(only))) {
+  for (const { name, amount, unit, ours, peer } of works.filter((work) => new RegExp(only).test(work.name))) {
     const pairs = await compare(ours, peer, rounds);
     const ratios = pairs.map(([own, theirs]) => theirs.seconds / own.seconds);
     const sides = [0, 1] as const;

@@ -150,6 +150,8 @@ describe('commands', () => {
       client,
       `MFMT 20200102030405 file => 213 Modify=20200102030405; file
       MFMT 20200230030405 file => 501
+      MFMT 19691231235959 file => 501 Expected a year from 1970
+      MFMT 99990101000000 file => 501 Expected a year from 1970
       MDTM file => 213 20200102030405
       CWD file => 550
       RNFR file => 350

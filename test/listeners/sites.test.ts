@@ -176,7 +176,7 @@ describe.runIf(requirePeers('sftp', 'curl', 'haproxy', 'openssl'))('listeners', 
     test("headers of both versions give the client's address, and health checks leave no trace", async () => {
       expectStored(await uploadAll('relayed', outside, CLIENT), 'proxied', 'relayed');
       await expect.poll(() => sourcesOf('relayed'), { timeout: 15_000 }).toEqual(Array(4).fill(CLIENT));
-      expect((await audited()).filter(({ type }) => /Failed$/.test(type))).toEqual([]);
+      expect((await audited()).filter(({ type }) => type.endsWith('Failed'))).toEqual([]);
       expect(instance.logs('gateway')).not.toMatch(/PROXY header|127\.0\.0\.2/);
     });
 

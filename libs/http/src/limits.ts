@@ -5,6 +5,8 @@ export const LIMITS = {
   headMs: 60_000,
   /** Room for two of the longest paths, percent-encoded. */
   headBytes: 32 * 1024,
+  /** After this, a response closes its connection, so that a change of the listener reaches every client. */
+  keepAliveMs: 300_000,
   /** Requests that wait behind the one being answered. */
   pipelined: 32,
   /** Without a byte of a request's body. */

@@ -112,6 +112,7 @@ test.each([
   ['a handshake', { limits: { handshakeMs: 50 }, tls: { options: {} } }, '', /^$/],
   ['a first request', { limits: { headMs: 200 } }, '', /^$/],
   ['a second request', { limits: { headMs: 200 } }, GREET, /^HTTP\/1.1 200 (?!.*408 )/s],
+  ['a connection', { limits: { keepAliveMs: 0 } }, GREET, /^HTTP\/1.1 200 .*Connection: close/s],
   ['the rest of the headers', { limits: { headMs: 200 } }, PUT, /^HTTP\/1.1 408 .*headers took/s],
   [
     'the rest of a body',

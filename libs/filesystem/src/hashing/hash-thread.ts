@@ -22,7 +22,7 @@ export class HashThread {
   private readonly slots: Promise<unknown>[] = [];
   private nextSlot = 0;
   private nextId = 0;
-  private open = 0;
+  private ended = 0;
   private failure?: { error: unknown };
 
   private constructor() {
@@ -45,9 +45,12 @@ export class HashThread {
     return thread;
   }
 
+  get open(): number {
+    return this.nextId - this.ended;
+  }
+
   /** Gives the ID of a new hash, which must be ended. */
   begin(): number {
-    this.open++;
     return this.nextId++;
   }
 
@@ -69,7 +72,7 @@ export class HashThread {
   }
 
   end(id: number, algorithm: Algorithm = 'sha256'): Promise<string> {
-    this.open--;
+    this.ended++;
     return this.send({ kind: 'end', id, algorithm });
   }
 

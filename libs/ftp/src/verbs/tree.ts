@@ -70,6 +70,8 @@ export async function setModified(context: Context, argument: string): Promise<R
   const [, written = '', name = ''] = /^(\S+) (.+)$/s.exec(argument) ?? [];
   const time = parseTime(written);
   if (!time) return reply(501, 'Expected a time as YYYYMMDDhhmmss, and a path');
+  // File systems and SFTP keep a time as 32 bits of seconds.
+  if (time.getTime() < 0 || time.getUTCFullYear() > 2105) return reply(501, 'Expected a year from 1970 to 2105');
   await context.files.setModified(context.path(name), time);
   return reply(213, `Modify=${formatTime(time)}; ${name}`);
 }

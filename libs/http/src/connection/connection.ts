@@ -20,6 +20,7 @@ export class HttpConnection {
   private readonly socket: Duplex;
   private readonly patience = new Patience();
   private readonly exchanges: Exchange[] = [];
+  private readonly openedAt = performance.now();
   private work: Promise<void> = Promise.resolve();
   private notAdmitted?: { error: unknown };
   private end?: ConnectionEnd;
@@ -97,10 +98,9 @@ export class HttpConnection {
   private async answer(exchange: Exchange): Promise<void> {
     try {
       if (!this.socket.writable) return;
-      if (this.notAdmitted) {
-        exchange.response.setHeader('Connection', 'close');
-        throw this.notAdmitted.error;
-      }
+      const isOld = performance.now() - this.openedAt > this.limits.keepAliveMs;
+      if (isOld || this.notAdmitted) exchange.response.setHeader('Connection', 'close');
+      if (this.notAdmitted) throw this.notAdmitted.error;
       await dispatch(exchange, this.host);
     } catch (error) {
       const refusal = refusalOf(error);
