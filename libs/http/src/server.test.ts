@@ -112,7 +112,6 @@ test.each([
   ['a handshake', { limits: { handshakeMs: 50 }, tls: { options: {} } }, '', /^$/],
   ['a first request', { limits: { headMs: 200 } }, '', /^$/],
   ['a second request', { limits: { headMs: 200 } }, GREET, /^HTTP\/1.1 200 (?!.*408 )/s],
-  ['a connection', { limits: { keepAliveMs: 0 } }, GREET, /^HTTP\/1.1 200 .*Connection: close/s],
   ['the rest of the headers', { limits: { headMs: 200 } }, PUT, /^HTTP\/1.1 408 .*headers took/s],
   [
     'the rest of a body',
@@ -177,4 +176,10 @@ describe('with TLS', async () => {
     secure.renegotiate({}, () => secure.write('cd'));
     expect([await ended, file.ends]).toEqual(['connectionLost', ['connectionClosed']]);
   });
+});
+
+test('an old connection is closed after its next response', async () => {
+  const { answerTo, ended } = await open({ limits: { keepAliveMs: 0 } });
+  expect(await answerTo(GREET)).toMatch(/^HTTP\/1.1 200 .*Connection: close/s);
+  expect(await ended).toBe('request');
 });
