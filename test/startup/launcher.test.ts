@@ -26,6 +26,17 @@ test.runIf(hasCompiler)('ssh2 has its native ciphers', async () => {
   expect((await run(process.execPath, ['--print', script], { cwd: ROOT })).stdout).toBe('true\n');
 });
 
+test.runIf(hasCompiler)('a process survives the collection of native ciphers', async () => {
+  const script = `
+    const { AESGCMDecipher } = require('ssh2/lib/protocol/crypto/build/Release/sshcrypto.node');
+    const garbage = [];
+    for (let i = 0; i < 300_000; i++) {
+      new AESGCMDecipher('aes-128-gcm', Buffer.alloc(16), Buffer.alloc(12));
+      garbage[i % 1000] = { i };
+    }`;
+  expect(await run(process.execPath, ['--eval', script], { cwd: ROOT })).toMatchObject({ code: 0, stderr: '' });
+});
+
 describe.runIf(olderNode)('on an older Node', () => {
   async function prepare() {
     const instance = await prepareInstance({ command: [olderNode ?? '', LAUNCHER], spawn: { detached: true } });

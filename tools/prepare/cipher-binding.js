@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -10,7 +10,7 @@ const BINDING = 'build/Release/sshcrypto.node';
 
 /** ssh2 silently does without its native ciphers when they are absent, or were built for another Node. */
 export function buildCipherBinding() {
-  if (loads()) return;
+  if (loads() && !usesCleanupHooks()) return;
   const missing = [process.env.CXX ? [] : 'g++', 'make', 'python3'].flat().filter((name) => !findOnPath(name));
   const obstacle = missing.length > 0 ? `To get them: sudo apt-get install ${missing.join(' ')}` : compile();
   if (obstacle) console.error(`warning: Without native ciphers, SFTP is several times slower. ${obstacle}`);
@@ -20,12 +20,25 @@ function loads() {
   return runNode(['--eval', 'require(process.argv[1])', join(SOURCE, BINDING)]).ok;
 }
 
+function usesCleanupHooks() {
+  return readFileSync(join(SOURCE, BINDING)).includes('RemoveEnvironmentCleanupHook');
+}
+
+/**
+ * From Node 24.19 on, `node::ObjectWrap` removes a cleanup hook in its destructor, which aborts the process if a
+ * cipher is collected while no context is entered (nodejs/node#65446). Nan's class of that name has no hook.
+ */
+function wrapObjectsWithNan(file) {
+  writeFileSync(file, readFileSync(file, 'utf8').replaceAll(/(?<!::)\bObjectWrap\b/g, 'Nan::ObjectWrap'));
+}
+
 /** Returns what went wrong, if anything. It works in a folder of its own, as make cannot bear a space in a path. */
 function compile() {
   console.error('Compiling the native SSH ciphers');
   const cwd = mkdtempSync(join(tmpdir(), 'quayside-ciphers-'));
   try {
     for (const name of ['binding.gyp', 'src']) cpSync(join(SOURCE, name), join(cwd, name), { recursive: true });
+    wrapObjectsWithNan(join(cwd, 'src/binding.cc'));
     const headers = join(cwd, 'node');
     symlinkSync(dirname(dirname(pinnedNode() ?? process.execPath)), headers);
     cpSync(join(ROOT, 'node_modules/nan'), join(cwd, 'node_modules/nan'), { recursive: true });
