@@ -2,8 +2,8 @@ import { create, ScalarType, type DescField, type DescMessage, type Message } fr
 import { reflect } from '@bufbuild/protobuf/reflect';
 import { durationFromMs, FieldMaskSchema, timestampDate, timestampFromMs } from '@bufbuild/protobuf/wkt';
 import type { Duration, FieldMask, Timestamp } from '@bufbuild/protobuf/wkt';
-import { millisecondsOf } from '@quayside/contracts';
-import { formatDuration, parseDuration, parseTime } from '@quayside/text';
+import { millisecondsOf, rulesOf } from '@quayside/contracts';
+import { formatByteSize, formatDuration, parseByteSize, parseDuration, parseTime } from '@quayside/text';
 import { enumChoices, enumName, suggest } from './vocabulary.ts';
 
 /** How one type of value is read, written and described. Values are those of the reflection API. */
@@ -65,6 +65,16 @@ function integer(signed: boolean, bits: 32 | 64): ValueType {
   };
 }
 
+const BYTE_SIZE: ValueType = {
+  expected: 'a size, such as 500KiB, 10MiB, 2GB or a number of bytes',
+  jsonSchema: { type: ['string', 'integer'], pattern: '^\\d+(\\.\\d+)?\\s?(([KkMmGgTtPp][Ii]?)?[Bb])?$', minimum: 0 },
+  read(text) {
+    const bytes = parseByteSize(text);
+    return bytes === undefined ? undefined : BigInt(bytes);
+  },
+  write: (value) => formatByteSize(Number(value)),
+};
+
 const SCALARS: Record<ScalarType, ValueType> = {
   [ScalarType.STRING]: TEXT,
   [ScalarType.BYTES]: BYTES,
@@ -124,6 +134,7 @@ const TEXT_MESSAGES: Record<string, TextMessage<Message> | undefined> = {
 
 /** The type of a field's value, or of each item of it. Undefined for a message that has fields in a document. */
 export function valueTypeOf(field: DescField): ValueType | undefined {
+  if (rulesOf(field).byteSize) return BYTE_SIZE;
   if (field.scalar !== undefined) return SCALARS[field.scalar];
   if (field.message) return textMessageType(field.message);
   const schema = field.enum;

@@ -1,3 +1,4 @@
+export { formatByteSize, parseByteSize } from './byte-size.ts';
 export { decodeKeyText, decodeText } from './decode-text.ts';
 export { formatDuration, parseDuration } from './duration.ts';
 export { matchesMask } from './mask.ts';
