@@ -7,6 +7,9 @@ import { AdministratorSignIn } from './administrators/administrator-sign-in.serv
 import { AdministratorsController } from './administrators/administrators.controller.ts';
 import { Administrators } from './administrators/administrators.service.ts';
 import { FirstAdministrator } from './administrators/first-administrator.service.ts';
+import { DictionariesController } from './dictionaries/dictionaries.controller.ts';
+import { Dictionaries } from './dictionaries/dictionaries.service.ts';
+import { DictionaryRow } from './dictionaries/dictionary.entity.ts';
 import { GroupRow } from './groups/group.entity.ts';
 import { GroupsController } from './groups/groups.controller.ts';
 import { Groups } from './groups/groups.service.ts';
@@ -34,7 +37,7 @@ import { Users } from './users/users.service.ts';
 @Module({
   imports: [
     DatabaseModule.of({
-      entities: [UserRow, GroupRow, TemplateRow, AdministratorRow, TokenRow],
+      entities: [UserRow, GroupRow, TemplateRow, DictionaryRow, AdministratorRow, TokenRow],
       migrations: [CreateEventTables, CreateAccounts],
     }),
     EventsModule,
@@ -42,6 +45,8 @@ import { Users } from './users/users.service.ts';
   providers: [
     ResourceStores,
     Passwords,
+    Dictionaries,
+    DictionariesController,
     Groups,
     GroupsController,
     Templates,

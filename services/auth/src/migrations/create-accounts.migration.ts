@@ -29,6 +29,7 @@ export class CreateAccounts implements MigrationInterface {
         basis text NOT NULL,
         expires_at timestamptz NOT NULL);
       CREATE INDEX ON user_tokens (user_id);
+      CREATE TABLE dictionaries (${RESOURCE_COLUMNS});
       CREATE TABLE groups (${RESOURCE_COLUMNS});
       CREATE TABLE memberships (
         user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
@@ -49,7 +50,7 @@ export class CreateAccounts implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     await runner.query(
-      'DROP TABLE tokens, administrators, memberships, groups, user_tokens, users, site_copies, templates',
+      'DROP TABLE tokens, administrators, memberships, groups, dictionaries, user_tokens, users, site_copies, templates',
     );
   }
 }

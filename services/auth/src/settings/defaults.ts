@@ -1,6 +1,10 @@
 import { create } from '@bufbuild/protobuf';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
+import { InactivityAction, LockoutAction } from '@quayside/contracts/auth/v1/policies';
 import { AccountSettingsSchema, LoginMessageMode, SshSignIn, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
+import { DEFAULT_COMPLEXITY } from '@quayside/password-policy';
+
+const DAY_MS = 86_400_000;
 
 /** The last level. It sets every field. */
 export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
@@ -21,4 +25,25 @@ export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
     uncleanTlsClose: false,
   },
   loginMessage: { mode: LoginMessageMode.REPLACE, text: 'Signed in' },
+  homeFolder: '/Usr/%USER.LOGIN%',
+  createHome: true,
+  fullRightsInHome: true,
+  lockout: {
+    enabled: false,
+    attempts: 5,
+    within: durationFromMs(5 * 60_000),
+    lockFor: durationFromMs(30 * 60_000),
+    action: LockoutAction.LOCK,
+  },
+  inactivity: { enabled: false, after: durationFromMs(90 * DAY_MS), action: InactivityAction.DISABLE },
+  passwordComplexity: DEFAULT_COMPLEXITY,
+  passwordHistory: 0,
+  passwordExpiry: {
+    enabled: false,
+    maxAge: durationFromMs(90 * DAY_MS),
+    remindBefore: durationFromMs(7 * DAY_MS),
+    mailBefore: true,
+    mailAtExpiry: true,
+  },
+  passwordChange: { allowed: true, atFirstSignIn: false },
 });

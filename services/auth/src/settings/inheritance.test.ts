@@ -17,6 +17,17 @@ test('every field of the settings has a default', () => {
   expect(maskOf(AccountSettingsSchema, inherit([]).settings)).toEqual(leaves(AccountSettingsSchema));
 });
 
+test("a policy's details switch it on, and never mix with those of another level", () => {
+  const site = { lockout: { attempts: 9, within: { seconds: 7n } } };
+  expect(inherit(levelsOf({}, { lockout: { attempts: 3 } }, site)).settings.lockout).toMatchObject({
+    enabled: true,
+    attempts: 3,
+    within: { seconds: 300n },
+  });
+  expect(inherit(levelsOf({ lockout: { enabled: false } }, {}, site)).settings.lockout.enabled).toBe(false);
+  expect(inherit(levelsOf()).settings.lockout.enabled).toBe(false);
+});
+
 test('the first explicit value wins, looser or not, in all 27 cases', () => {
   const states = [undefined, true, false];
   for (const values of states.flatMap((a) => states.flatMap((b) => states.map((c) => [a, b, c])))) {

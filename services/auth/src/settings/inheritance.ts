@@ -19,9 +19,11 @@ export interface Level {
 export type Resolved = EffectiveSettings & { readonly settings: AccountSettings };
 
 const SETTINGS = settingsIn(AccountSettingsSchema);
+const POLICIES = AccountSettingsSchema.fields.filter((field) => rulesOf(field).whole && field.message?.field.enabled);
 
 /**
  * Each setting comes from the first level that sets it. The parts that it leaves out there take their defaults.
+ * A policy's switch that is left out beside its details is on.
  * The login message alone is built up, from the farthest level to the nearest.
  */
 export function inherit(levels: readonly Level[]): Resolved {
@@ -32,6 +34,10 @@ export function inherit(levels: readonly Level[]): Resolved {
     const paths = maskOf(AccountSettingsSchema, own).filter((path) => !deciders.has(settingOf(path)));
     for (const path of paths) deciders.set(settingOf(path), level);
     settings = applyMask(AccountSettingsSchema, settings, own, paths);
+    for (const { name, localName } of POLICIES) {
+      if (deciders.get(name) === level && !paths.includes(`${name}.enabled`))
+        Object.assign(Reflect.get(settings, localName) as object, { enabled: true });
+    }
   }
   const { loginMessage, level: author } = chainLoginMessages(levels);
   deciders.set(AccountSettingsSchema.field.loginMessage.name, author);
