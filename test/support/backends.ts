@@ -58,7 +58,12 @@ export async function startBackends(): Promise<Backends> {
   nats.start();
 
   await new Authority(at('tls'), at('ca.key')).ensure([
-    ...SERVICE_NAMES.map((name) => ({ name, commonName: name, hosts: [certificateNameOf(name)], isClient: true })),
+    ...[...SERVICE_NAMES, 'edge' as const].map((name) => ({
+      name,
+      commonName: name,
+      hosts: [certificateNameOf(name)],
+      isClient: true,
+    })),
     { name: 'api', commonName: 'Quayside admin API', hosts: ['localhost', '127.0.0.1', '::1'], isClient: false },
   ]);
   ensureMasterKey(at('master.key'));

@@ -90,6 +90,8 @@ export class Instance {
       ...Object.fromEntries(inherited.map((name) => [name, undefined])),
       QUAYSIDE_HOME: this.home,
       QUAYSIDE_LOCAL_FOLDERS: this.localFolder,
+      // Many tests end with a transfer that they have stalled.
+      QUAYSIDE_DRAIN_SECONDS: '1',
       ...this.options.env,
     };
   }

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { createServer, type Server } from 'node:net';
 import { isPortFree } from '@quayside/embedded';
-import { PORTS, SERVICE_PORTS } from '@quayside/service/ports';
+import { insidePorts, PORTS } from '@quayside/service/ports';
 
 const FIRST_OFFSET = 10_000;
 /** The highest port stays below 32768, where Linux begins to give out ports by itself. */
@@ -16,7 +16,7 @@ export interface PortClaim {
 
 /** An offset that no other test on this machine gets until it is released or this process ends. */
 export async function claimPortOffset(): Promise<PortClaim> {
-  const ports = [...Object.values(PORTS), ...Object.values(SERVICE_PORTS).flatMap(({ rpc, ops }) => [rpc, ops])];
+  const ports = [...Object.values(PORTS), ...insidePorts().map(({ port }) => port)];
   const first = randomInt(OFFSETS);
   for (let step = 0; step < OFFSETS; step++) {
     const index = (first + step) % OFFSETS;

@@ -11,7 +11,7 @@ import { QuaysideError } from '@quayside/errors';
 import { deserializer, MESSAGE_LIMITS, pathOf, serializer } from './codec.ts';
 import { fromStatus } from './status.ts';
 
-const DEFAULT_TIMEOUT_MS = 10_000;
+export const DEFAULT_TIMEOUT_MS = 10_000;
 
 export interface CallOptions {
   readonly timeoutMs?: number;
@@ -24,7 +24,8 @@ export interface CallOptions {
 export interface Channel {
   /** What error messages call the other side. */
   readonly peer: string;
-  readonly grpc: GrpcClient;
+  /** It is replaced when the caller's certificate is. */
+  grpc: GrpcClient;
 }
 
 export type Client<Service extends DescService> = {
@@ -55,11 +56,12 @@ export function createClient<Service extends DescService>(
   service: Service,
   channel: Channel,
   defaults: CallOptions = {},
+  call = invoke,
 ): Client<Service> {
   const calls = service.methods.map((method) => [
     method.localName,
     (request: MessageInitShape<typeof method.input>, options?: CallOptions): Promise<Message> =>
-      invoke(channel, method, create(method.input, request), {
+      call(channel, method, create(method.input, request), {
         ...defaults,
         ...options,
         headers: { ...defaults.headers, ...options?.headers },

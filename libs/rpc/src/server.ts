@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { createServer as createTcpServer, type Server as TcpServer, type Socket } from 'node:net';
 import type { DescMethod, DescService, Message } from '@bufbuild/protobuf';
 import {
   Server,
@@ -6,7 +8,8 @@ import {
   type ServerOptions,
   type ServerUnaryCall,
 } from '@grpc/grpc-js';
-import { QuaysideError } from '@quayside/errors';
+import { messageOf, QuaysideError } from '@quayside/errors';
+import { formatAddress, type Address } from './addresses.ts';
 import { deserializer, MESSAGE_LIMITS, pathOf, serializer } from './codec.ts';
 import { toStatus } from './status.ts';
 
@@ -30,27 +33,40 @@ export function addService(server: Server, service: DescService, dispatch: Dispa
   }
 }
 
-/** Resolves to the port. */
-export function listen(server: Server, host: string, port: number, credentials: ServerCredentials): Promise<number> {
-  const address = `${host.includes(':') ? `[${host}]` : host}:${port}`;
-  return new Promise((resolve, reject) => {
-    server.bindAsync(address, credentials, (cause, bound) => {
-      if (cause) reject(new QuaysideError('unavailable', `Cannot listen on ${address}: ${cause.message}`, { cause }));
-      else resolve(bound);
-    });
+const listeners = new WeakMap<Server, { port: TcpServer; sockets: Set<Socket> }>();
+
+/** gRPC cannot open a port with SO_REUSEPORT, so the port is ours, and gRPC is handed its connections. */
+export async function listen(
+  server: Server,
+  address: Address & { readonly reusePort?: boolean },
+  credentials: ServerCredentials,
+): Promise<void> {
+  const injector = server.createConnectionInjector(credentials);
+  const sockets = new Set<Socket>();
+  const port = createTcpServer({ noDelay: true }, (socket) => {
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    injector.injectConnection(socket);
   });
+  try {
+    await once(port.listen(address), 'listening');
+  } catch (cause) {
+    const message = `Cannot listen on ${formatAddress(address)}: ${messageOf(cause)}`;
+    throw new QuaysideError('unavailable', message, { cause });
+  }
+  listeners.set(server, { port, sockets });
 }
 
-/** Lets running calls finish, for a while. */
-export function stopServer(server: Server, graceMs = 3000): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => {
-      server.forceShutdown();
-      resolve();
-    }, graceMs);
+/** Lets running calls finish, for a while. Clients are told to make their next calls elsewhere. */
+export async function stopServer(server: Server, graceMs = 3000): Promise<void> {
+  const listener = listeners.get(server);
+  listener?.port.close();
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(resolve, graceMs);
     server.tryShutdown(() => {
       clearTimeout(timer);
       resolve();
     });
   });
+  server.forceShutdown();
+  for (const socket of listener?.sockets ?? []) socket.destroy();
 }

@@ -1,9 +1,11 @@
 export { Clock } from './clock.ts';
+export { Drain } from './drain.ts';
 export { Health } from './health.ts';
+export { Identity } from './identity.ts';
 export { Logger } from './logger.ts';
 export { Loops, type Loop } from './loops.ts';
 export { Metrics } from './metrics.ts';
-export { Peers } from './peers.ts';
+export { Peers, type Replica } from './peers.ts';
 export { RpcController, type CallContext, type Handlers, type Reply } from './rpc-controller.ts';
 export { serve, startService, type RunningService, type ServiceDefinition } from './serve.ts';
 export { Settings } from './settings.ts';

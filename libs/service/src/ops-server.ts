@@ -3,7 +3,6 @@ import { createServer, type Server } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { Health } from './health.ts';
 import { Metrics } from './metrics.ts';
-import { SERVICE_PORTS } from './ports.ts';
 import { Settings } from './settings.ts';
 
 type Answer = [status: number, type: string, body: string];
@@ -25,8 +24,7 @@ export class OpsServer {
   ) {}
 
   async start(): Promise<void> {
-    const { service, portOffset, insideListen } = this.settings;
-    await once(this.server.listen(SERVICE_PORTS[service].ops + portOffset, insideListen), 'listening');
+    await once(this.server.listen(this.settings.insidePort('ops')), 'listening');
   }
 
   stop(): void {

@@ -1,17 +1,26 @@
 import { create, type DescMethod, type DescService, type Message } from '@bufbuild/protobuf';
-import { ServerCredentials, type sendUnaryData, type Server } from '@grpc/grpc-js';
+import { type sendUnaryData, type Server } from '@grpc/grpc-js';
 import { Injectable } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { findRequestViolations } from '@quayside/contracts';
 import { invalidFields } from '@quayside/errors';
-import { addService, createServer, listen, stopServer, toQuaysideError, type IncomingCall } from '@quayside/rpc';
+import {
+  addService,
+  ChangingCredentials,
+  createServer,
+  KEEPALIVE,
+  listen,
+  stopServer,
+  toQuaysideError,
+  type IncomingCall,
+} from '@quayside/rpc';
 import { service as healthService } from 'grpc-health-check';
 import type { Histogram } from 'prom-client';
 import { Health } from './health.ts';
+import { Identity } from './identity.ts';
 import { Logger } from './logger.ts';
 import { Metrics } from './metrics.ts';
 import { ACTOR_HEADER } from './peers.ts';
-import { SERVICE_PORTS } from './ports.ts';
 import { admit } from './rpc-access.ts';
 import { IMPLEMENTS, type CallContext } from './rpc-controller.ts';
 import { Settings } from './settings.ts';
@@ -21,13 +30,14 @@ type Controller = Record<string, (request: Message, context: CallContext) => Pro
 /** Serves the service's RpcControllers to the other services, over mutual TLS. */
 @Injectable()
 export class RpcHost {
-  private readonly server: Server = createServer();
+  private readonly server: Server = createServer(KEEPALIVE);
   private readonly durations: Histogram<'method' | 'outcome'>;
 
   constructor(
     private readonly settings: Settings,
     private readonly discovery: DiscoveryService,
     private readonly health: Health,
+    private readonly identity: Identity,
     private readonly logger: Logger,
     metrics: Metrics,
   ) {
@@ -45,10 +55,10 @@ export class RpcHost {
         void this.health.report().then(({ ready }) => reply(null, { status: ready ? 'SERVING' : 'NOT_SERVING' }));
       },
     });
-    const { service, portOffset, insideListen, identity } = this.settings;
-    const keyPair = { private_key: identity.key, cert_chain: identity.cert };
-    const credentials = ServerCredentials.createSsl(identity.ca, [keyPair], true);
-    await listen(this.server, insideListen, SERVICE_PORTS[service].rpc + portOffset, credentials);
+    const credentials = new ChangingCredentials({ requireClientCertificate: true });
+    credentials.use(this.identity.current);
+    this.identity.onChange((files) => credentials.use(files));
+    await listen(this.server, this.settings.insidePort('rpc'), credentials);
   }
 
   stop(): Promise<void> {

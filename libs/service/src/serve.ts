@@ -1,14 +1,16 @@
 import 'reflect-metadata';
 import { Module, type DynamicModule, type Type } from '@nestjs/common';
 import { DiscoveryModule, NestFactory } from '@nestjs/core';
-import type { ServiceName } from '@quayside/contracts';
 import { Clock } from './clock.ts';
+import { Drain } from './drain.ts';
 import { Health } from './health.ts';
+import { Identity } from './identity.ts';
 import { Logger } from './logger.ts';
 import { Loops } from './loops.ts';
 import { Metrics } from './metrics.ts';
 import { OpsServer } from './ops-server.ts';
 import { Peers } from './peers.ts';
+import type { Component } from './ports.ts';
 import { RpcHost } from './rpc-host.ts';
 import { Settings } from './settings.ts';
 
@@ -16,13 +18,16 @@ const SHUTDOWN_LIMIT_MS = 15_000;
 
 /** What each package in services/ exports, under the name `service`. */
 export interface ServiceDefinition {
-  readonly name: ServiceName;
+  readonly name: Component;
   readonly module: Type;
 }
 
 export interface RunningService {
   /** A provider of the service. */
   get<Provider>(type: Type<Provider>): Provider;
+  /** Resolves when running work has finished, or at the deadline. */
+  drain(): Promise<void>;
+  /** Breaks off what is still running. */
   stop(): Promise<void>;
 }
 
@@ -38,7 +43,9 @@ function foundation(settings: Settings): DynamicModule {
     { provide: Logger, useValue: new Logger(settings) },
     { provide: Metrics, useValue: new Metrics(settings) },
     Clock,
+    Drain,
     Health,
+    Identity,
     Loops,
     Peers,
   ];
@@ -53,18 +60,22 @@ export async function startService(
   definition: ServiceDefinition,
   environment: NodeJS.ProcessEnv,
 ): Promise<RunningService> {
-  const imports = [foundation(new Settings(definition.name, environment)), definition.module];
+  const settings = new Settings(definition.name, environment);
+  const imports = [foundation(settings), definition.module];
   const app = await NestFactory.createApplicationContext(
     { module: RootModule, imports },
     { logger: false, abortOnError: false },
   );
   await app.get(OpsServer).start();
-  await app.get(RpcHost).start();
+  if (definition.name !== 'edge') await app.get(RpcHost).start();
+  app.get(Identity).onChange((files) => app.get(Peers).renew(files));
+  app.get(Drain).signal.addEventListener('abort', () => (app.get(Health).serving = false));
   app.get(Loops).start();
   app.get(Health).serving = true;
   app.get(Logger).info('Started');
   return {
     get: (type) => app.get(type),
+    drain: () => app.get(Drain).run(settings.drainMs),
     async stop() {
       app.get(Health).serving = false;
       await Promise.all([app.get(RpcHost).stop(), app.get(Loops).stop()]);
@@ -75,7 +86,7 @@ export async function startService(
   };
 }
 
-/** Makes this process run the services, until it gets a signal or the parent that forked it is gone. */
+/** Makes this process run the services, until it gets a signal or the parent that forked it is gone. SIGTERM drains first. */
 export async function serve(definitions: readonly [ServiceDefinition, ...ServiceDefinition[]]): Promise<void> {
   const logger = new Logger(new Settings(definitions[0].name, process.env));
   const die = (error: unknown): never => {
@@ -84,13 +95,15 @@ export async function serve(definitions: readonly [ServiceDefinition, ...Service
   };
   process.on('uncaughtException', die);
 
-  const stopRequested = new Promise<void>((resolve) => {
-    for (const cause of ['SIGINT', 'SIGTERM', 'disconnect'] as const) process.on(cause, () => resolve());
+  const stopNow = new Promise<void>((resolve) => {
+    for (const cause of ['SIGINT', 'disconnect'] as const) process.on(cause, () => resolve());
     if (process.send && !process.connected) resolve();
   });
+  const stopRequested = Promise.race([stopNow, new Promise((resolve) => process.on('SIGTERM', resolve))]);
   const starting = Promise.all(definitions.map((definition) => startService(definition, process.env))).catch(die);
   const services = await Promise.race([starting, stopRequested.then(() => [])]);
   await stopRequested;
+  await Promise.race([stopNow, Promise.all(services.map((service) => service.drain()))]);
   setTimeout(() => die(new Error('Shutdown took too long')), SHUTDOWN_LIMIT_MS);
   await Promise.all(services.map((service) => service.stop()));
   process.exit(0);

@@ -2,7 +2,7 @@ import { fromBinary, toBinary, type DescMethod, type Message } from '@bufbuild/p
 import type { sendUnaryData, ServerUnaryCall } from '@grpc/grpc-js';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
-import { createServer, listen, stopServer, toStatus } from '@quayside/rpc';
+import { ChangingCredentials, createServer, listen, stopServer, toStatus } from '@quayside/rpc';
 import { Health, Loops, Settings } from '@quayside/service';
 import { PORTS } from '@quayside/service/ports';
 import { HealthImplementation } from 'grpc-health-check';
@@ -10,7 +10,6 @@ import { PUBLIC_METHODS } from '../api/api.catalogue.ts';
 import { ApiPipeline } from '../api/api.pipeline.ts';
 import type { Caller } from '../api/gatekeeper.service.ts';
 import { AdminTls } from '../tls/admin-tls.service.ts';
-import { ChangingCredentials } from '../tls/changing-credentials.ts';
 import { reflectionOf } from './reflection.service.ts';
 
 type RawCall = ServerUnaryCall<Buffer, Buffer>;
@@ -45,7 +44,7 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
     const { settings } = this;
     const credentials = new ChangingCredentials();
     await this.tls.follow((options) => credentials.use(options));
-    await listen(this.server, settings.listen, PORTS.grpc + settings.portOffset, credentials);
+    await listen(this.server, settings.publicPort(PORTS.grpc), credentials);
   }
 
   beforeApplicationShutdown(): Promise<void> {

@@ -41,7 +41,7 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
 
   async onApplicationBootstrap(): Promise<void> {
     await this.tls.follow((options) => this.server.setSecureContext(options));
-    await once(this.server.listen(PORTS.admin + this.settings.portOffset, this.settings.listen), 'listening');
+    await once(this.server.listen(this.settings.publicPort(PORTS.admin)), 'listening');
   }
 
   /** Lets running calls finish, for a while. */

@@ -3,14 +3,14 @@ import { LISTENER_NAMES, openListenersOf, type ListenerName, type OpenListener }
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Violation } from '@quayside/errors';
 import { AddressList } from '@quayside/proxy-protocol';
-import { PORTS, SERVICE_PORTS } from '@quayside/service/ports';
+import { insidePorts, PORTS } from '@quayside/service/ports';
 
 const OWN_PORTS: readonly number[] = [
   PORTS.admin,
   PORTS.grpc,
   PORTS.postgres,
   PORTS.nats,
-  ...Object.values(SERVICE_PORTS).flatMap(({ rpc, ops }) => [rpc, ops]),
+  ...insidePorts().map(({ port }) => port),
 ];
 const SHARING: readonly ListenerName[] = ['ftp', 'ftpsExplicit'];
 

@@ -3,8 +3,8 @@ import { ServerCredentials } from '@grpc/grpc-js';
 
 /** Credentials whose certificate and policy can be replaced while the server runs. */
 export class ChangingCredentials extends ServerCredentials {
-  constructor() {
-    super({});
+  constructor({ requireClientCertificate = false } = {}) {
+    super({ requestCert: requireClientCertificate });
   }
 
   use(options: SecureContextOptions): void {
