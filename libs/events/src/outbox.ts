@@ -9,6 +9,7 @@ import { Clock } from '@quayside/service';
 import { OutboxRelay } from './outbox-relay.ts';
 
 const MAX_TEXT_LENGTH = 8192;
+const EVENTS_AT_ONCE = 500;
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
 /** Where a service records its events. Consumers take each ID once, so an event with a stable ID may be added twice. */
@@ -21,8 +22,17 @@ export class Outbox {
   ) {}
 
   /** Commits the events with the change that they tell of, or not at all. */
-  async add(tx: Transaction, ...events: EventInit[]): Promise<void> {
-    for (const event of events) await tx.query('INSERT INTO outbox (event) VALUES ($1)', [this.encode(event)]);
+  add(tx: Transaction, ...events: EventInit[]): Promise<void> {
+    return this.addAll(tx, events);
+  }
+
+  /** The same for a list of any length. */
+  async addAll(tx: Transaction, events: readonly EventInit[]): Promise<void> {
+    for (let from = 0; from < events.length; from += EVENTS_AT_ONCE) {
+      const encoded = events.slice(from, from + EVENTS_AT_ONCE).map((event) => this.encode(event));
+      const values = encoded.map((_, index) => `($${index + 1})`).join();
+      await tx.query(`INSERT INTO outbox (event) VALUES ${values}`, encoded);
+    }
     this.database.afterCommit(tx, () => this.relay.wake());
   }
 

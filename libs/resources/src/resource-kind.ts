@@ -1,4 +1,5 @@
 import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
+import type { Actor } from '@quayside/contracts/events/v1/event';
 import type { Transaction } from '@quayside/database';
 import type { Topic } from '@quayside/events';
 import type { ResourceRow } from './resource-row.ts';
@@ -33,7 +34,11 @@ export interface ResourceKind<Schema extends DescMessage, Row extends ResourceRo
    */
   prepare?(draft: Draft<Schema, Row>): Promise<string[] | void> | string[] | void;
   /** Writes what belongs to the row, once that is saved. */
-  saved?(draft: Draft<Schema, Row>): Promise<void>;
+  saved?(draft: Draft<Schema, Row>, actor: Actor): Promise<void>;
+  /** Like `prepare`, for a change of the name alone. */
+  renaming?(draft: Draft<Schema, Row>): Promise<void>;
+  /** What the actor of its events gains, if they are about a site's user. */
+  subjectOf?(row: Row): Pick<Actor, 'user' | 'userId'>;
   /** Fills in what is not in the stored message. */
   present?(found: { row: Row; resource: MessageShape<Schema> }[], tx: Transaction): Promise<void> | void;
   /** May refuse a deletion. It writes nothing in a dry run. */

@@ -31,6 +31,8 @@ interface Scope {
 
 interface Write extends Scope {
   readonly dryRun: boolean;
+  /** The transaction that the change is a part of. Default: one of its own. */
+  readonly within?: Transaction;
 }
 
 interface Update extends Write {
@@ -92,7 +94,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     const { site = '', dryRun } = request;
     const next = withoutFields(this.kind.schema, given ?? create(this.kind.schema), (rules) => rules.outputOnly);
     const name = this.nameOf(next);
-    return this.change(site, name, async (tx) => {
+    return this.change(request, name, async (tx) => {
       if (await this.find(tx, site, name))
         throw new QuaysideError('alreadyExists', `There is already a ${this.describe(site, name)}`);
       const now = new Date(this.clock.now());
@@ -118,7 +120,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     const names = (field: string): boolean =>
       mask.some((path) => [field, schema.field[field]?.name].includes(path.split('.')[0]));
 
-    return this.change(site, name, async (tx) => {
+    return this.change(request, name, async (tx) => {
       const row = await this.require(tx, site, name);
       if (ifVersion !== 0 && ifVersion !== row.version) {
         throw new QuaysideError(
@@ -135,8 +137,9 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     });
   }
 
-  async delete({ site = '', dryRun }: Write, name: string, actor: Actor): Promise<void> {
-    await this.change(site, name, async (tx) => {
+  async delete(request: Write, name: string, actor: Actor): Promise<void> {
+    const { site = '', dryRun } = request;
+    await this.change(request, name, async (tx) => {
       const row = await this.require(tx, site, name);
       await this.kind.deleting?.({ tx, row, dryRun });
       if (dryRun) return;
@@ -161,8 +164,15 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
       const type = `${this.kind.eventNoun ?? this.noun}.renamed`;
       await this.outbox.add(tx, { type, site, actor, change, message: `Its new name is "${newName}"` });
       row.key = this.keyOf(newName);
-      return this.save({ tx, row, previous, next, dryRun: false, names: () => false }, 'updated', ['name'], actor);
+      const draft = { tx, row, previous, next, dryRun: false, names: () => false };
+      await this.kind.renaming?.(draft);
+      return this.save(draft, 'updated', changedFields(this.kind.schema, previous, next), actor);
     });
+  }
+
+  /** One change at a time for each name. */
+  lock(tx: Transaction, site: string, name: string): Promise<void> {
+    return this.database.lock(tx, this.lockOf(site, name));
   }
 
   /** The row of that name, for the service's own use. */
@@ -197,16 +207,16 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     return resource as MessageShape<Schema>;
   }
 
-  /** One change at a time for each name. */
-  private async change<Result>(
-    site: string,
+  private change<Result>(
+    { site = '', within }: Write,
     name: string,
     work: (tx: Transaction) => Promise<Result>,
   ): Promise<Result> {
-    return this.database.transaction(async (tx) => {
-      await this.database.lock(tx, this.lockOf(site, name));
+    const locked = async (tx: Transaction): Promise<Result> => {
+      await this.lock(tx, site, name);
       return work(tx);
-    });
+    };
+    return within ? locked(within) : this.database.transaction(locked);
   }
 
   /** Violations come out as paths in the request. */
@@ -236,12 +246,13 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     row.updatedAt = new Date(this.clock.now());
     row.updatedBy = actor.administrator;
     await tx.save(row);
-    await this.kind.saved?.(draft);
+    await this.kind.saved?.(draft, actor);
     await this.announce(tx, row, verb, fields, actor);
     return this.presentOne(row, tx);
   }
 
-  private async announce(tx: Transaction, row: Row, verb: string, fields: string[], actor: Actor): Promise<void> {
+  private async announce(tx: Transaction, row: Row, verb: string, fields: string[], by: Actor): Promise<void> {
+    const actor = { ...by, ...this.kind.subjectOf?.(row) };
     const change = { kind: this.noun, name: this.nameOf(this.specOf(row)), fields };
     await this.outbox.add(tx, { type: `${this.kind.eventNoun ?? this.noun}.${verb}`, site: row.site, actor, change });
     for (const topic of this.kind.signals ?? [])
