@@ -2,11 +2,13 @@
 // It runs on Node 20, before anything is installed.
 import { build } from './prepare/build.js';
 import { buildCipherBinding } from './prepare/cipher-binding.js';
+import { buildHashBinding } from './prepare/hash-binding.js';
 import { install } from './prepare/install.js';
 
 try {
   install();
   buildCipherBinding();
+  buildHashBinding();
   build();
 } catch (error) {
   console.error(`error: ${error.message}`);

@@ -3,7 +3,7 @@ import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { StoredFile } from '@quayside/storage';
 import type { Download } from './download.ts';
-import type { Algorithm } from './hashing/digest.ts';
+import type { Algorithm } from './hashing/hash.ts';
 import { digestOf, type Range } from './hashing/range-digest.ts';
 import type { LiveView } from './live-view.ts';
 import { parentOf } from './paths.ts';

@@ -1,7 +1,7 @@
 export type { NamedEntry, Space, Times } from '@quayside/storage';
 export type { Download } from './download.ts';
 export { FileSystem } from './file-system.ts';
-export { Crc32 } from './hashing/digest.ts';
+export { Crc32 } from './hashing/crc32.ts';
 export { LiveView, VIEW_LIFETIME_MS } from './live-view.ts';
 export type { NamedUpload, Progress } from './named-upload.ts';
 export {

@@ -2,7 +2,7 @@ import { QuaysideError } from '@quayside/errors';
 import type { Storage, StoredFile, Times } from '@quayside/storage';
 import { chunksOf, lengthOf } from '../chunks.ts';
 import { Extents } from '../extents.ts';
-import { Sha256 } from '../hashing/sha256.ts';
+import { startHash } from '../hashing/hash.ts';
 import { noteSpentBuffers } from '../spent-buffers.ts';
 import { stateOf, withState, type StagedState } from './layout.ts';
 
@@ -12,7 +12,7 @@ const SMALL_GAP_BYTES = 64 * 1024 * 1024;
 /** A staged file that is open for writing. It hashes what comes in order, and keeps its state true to its content. */
 export class StagedFile {
   private readonly whole: Extents;
-  private hash = new Sha256();
+  private hash = startHash('sha256');
   private hashed = 0;
 
   constructor(
@@ -75,7 +75,6 @@ export class StagedFile {
   }
 
   close(): Promise<void> {
-    this.hash.drop();
     return this.file.close();
   }
 
@@ -95,8 +94,7 @@ export class StagedFile {
   }
 
   private forgetHash(): void {
-    this.hash.drop();
-    this.hash = new Sha256();
+    this.hash = startHash('sha256');
     this.hashed = 0;
   }
 }
