@@ -1,6 +1,13 @@
 /** A folder of this name, at any depth, belongs to Quayside. No client can see or name it. */
 export const PRIVATE_NAME = '.quayside';
 
+/** Files below this one may have been left unfinished by a crash. */
+export const STAGING_FOLDER = `/${PRIVATE_NAME}/staging`;
+
+export function isPrivateKey(key: string): boolean {
+  return key.startsWith(`/${PRIVATE_NAME}/`);
+}
+
 export interface Entry {
   readonly kind: 'file' | 'folder';
   readonly size: number;
@@ -26,7 +33,10 @@ export interface Space {
   readonly freeBytes: number;
 }
 
-/** An open file. It stays the same file whatever happens to its name. */
+/**
+ * An open file. Whatever happens to its name, it never gives the bytes of another: where the storage cannot keep them,
+ * reads fail with `conflict`. Reads may overlap each other, but no call may overlap a change.
+ */
 export interface StoredFile {
   stat(): Promise<Entry>;
   /** Fills `target`, or less of it at the end of the file, and gives the number of bytes. */
@@ -35,6 +45,7 @@ export interface StoredFile {
   truncate(size: number): Promise<void>;
   setTimes(times: Times): Promise<void>;
   sync(): Promise<void>;
+  /** What has been written since the last `sync` may be lost. */
   close(): Promise<void>;
 }
 
@@ -53,10 +64,13 @@ export interface Storage {
   /** The names in a small folder. None, if the folder is not there. */
   names(key: string): Promise<string[]>;
   open(key: string, access: 'read' | 'write'): Promise<StoredFile>;
-  /** Makes an empty file in the private folder, with the folders above it. */
-  create(key: string): Promise<StoredFile>;
+  /**
+   * Makes an empty file in the private folder, with the folders above it. `destination`, here and in `keep`, is the
+   * key that the content is meant for. If files there are encrypted, so is this one.
+   */
+  create(key: string, destination?: string): Promise<StoredFile>;
   /** Makes `to`, in the private folder, hold what `from` holds now. */
-  keep(from: string, to: string): Promise<void>;
+  keep(from: string, to: string, destination?: string): Promise<void>;
   /** Moves in one step. Only a file can be replaced. */
   move(from: string, to: string, options: { replace: boolean }): Promise<void>;
   /** Does nothing if the file is not there. */
@@ -69,4 +83,6 @@ export interface Storage {
   /** Makes changes to a folder's list of names survive a loss of power. */
   syncFolder(key: string): Promise<void>;
   space(): Promise<Space>;
+  /** Does the work that removals and crashes have left. Only one caller at a time, on all machines together. */
+  maintain?(signal: AbortSignal): Promise<void>;
 }
