@@ -1,5 +1,6 @@
 // Nothing here imports vitest, so that plain Node can run the benchmark with it.
 export { startBackends, type Backends } from './backends.ts';
+export { condaProgram } from './conda-peers.ts';
 export { faultyStorage } from './faulty-storage.ts';
 export {
   Instance,
