@@ -3,6 +3,8 @@ import { isReflectMessage, reflect, type ReflectMessage } from '@bufbuild/protob
 import { DurationSchema, type Duration } from '@bufbuild/protobuf/wkt';
 import type { Violation } from '@quayside/errors';
 import type { FieldRules } from './gen/quayside/api/v1/options_pb.ts';
+import { IpAccessSchema, type IpAccess } from './gen/quayside/auth/v1/ip_rules_pb.ts';
+import { ipAccessViolations } from './ip-access.ts';
 import { rulesOf } from './options.ts';
 import { millisecondsOf } from './time.ts';
 
@@ -33,6 +35,10 @@ export function findRequestViolations(schema: DescMessage, request: Message): Vi
 }
 
 function* inMessage(message: ReflectMessage, at: string, isPartial: IsPartial): Generator<Violation> {
+  if (message.desc.typeName === IpAccessSchema.typeName) {
+    for (const each of ipAccessViolations(message.message as IpAccess))
+      yield { ...each, field: joinPath(at, each.field) };
+  }
   for (const field of message.fields) {
     const rules = rulesOf(field);
     if (rules.outputOnly) continue;
