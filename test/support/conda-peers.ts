@@ -8,6 +8,7 @@ export const CONDA_PEERS = {
   'kube-apiserver': 'kubernetes-server',
   etcd: 'etcd',
   promtool: 'prometheus',
+  minio: 'minio-server',
   'docker-compose': 'docker-compose',
 } as const;
 
