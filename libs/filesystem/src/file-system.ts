@@ -28,7 +28,7 @@ export class FileSystem {
   private readonly recorder: Recorder;
   private readonly recent = new RecentUploads();
 
-  constructor(origin: Origin) {
+  constructor(private readonly origin: Origin) {
     this.view = origin.view;
     this.recorder = new Recorder(origin);
     this.checksums = new Checksums(this.view, this.recorder, this.recent, (path, work) =>
@@ -200,6 +200,7 @@ export class FileSystem {
     await this.recorder.keepUp();
     const scope = await this.view.current();
     try {
+      if (failureType !== 'access.denied') this.origin.beforeTransfer?.();
       return await work(scope, scope.locate(path));
     } catch (error) {
       if (failureType !== 'access.denied' || hasCode(error, 'denied')) {

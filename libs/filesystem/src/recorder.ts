@@ -36,6 +36,8 @@ export interface Origin {
   /** For a rule. Its changes join the trace `traceId` and fire no rules. It reports its own reads and failures. */
   readonly run?: MessageInitShape<typeof RunDetailSchema>;
   readonly traceId?: string;
+  /** Refuses an upload or a download by throwing. */
+  readonly beforeTransfer?: () => void;
   /** Hears of an event that could not be recorded, to log it. */
   readonly onUnrecorded?: (event: EventInit, error: unknown) => void;
 }

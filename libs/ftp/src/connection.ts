@@ -53,6 +53,10 @@ export class FtpConnection {
     return this.context.activity.idleMs;
   }
 
+  get isTransferring(): boolean {
+    return this.context.running !== undefined;
+  }
+
   close(description: string, error?: unknown): void {
     const text = description.charAt(0).toUpperCase() + description.slice(1);
     this.context.part({ reason: 'error', lastReply: reply(421, text), error });

@@ -8,7 +8,7 @@ import { Logger } from './logger.ts';
 @Injectable()
 export class Drain {
   private readonly begun = new AbortController();
-  private readonly over = Promise.withResolvers<void>();
+  private readonly end = Promise.withResolvers<void>();
   private readonly hooks: (() => void | Promise<void>)[] = [];
   private holds = 0;
   private state: 'serving' | 'draining' | 'drained' = 'serving';
@@ -22,6 +22,11 @@ export class Drain {
 
   get isOver(): boolean {
     return this.state === 'drained';
+  }
+
+  /** Resolves when the drain is over. Whoever still has work then cuts it off. */
+  get over(): Promise<void> {
+    return this.end.promise;
   }
 
   /** Aborts at the start of a drain. */
@@ -58,7 +63,7 @@ export class Drain {
       this.begun.abort();
       for (const hook of this.hooks) this.runHook(hook);
     }
-    await this.over.promise;
+    await this.over;
     clearTimeout(timer);
   }
 
@@ -74,6 +79,6 @@ export class Drain {
     this.state = 'drained';
     if (this.holds > 0) this.logger.warn('The drain has reached its deadline, and work is still running');
     else this.logger.info('Drained');
-    this.over.resolve();
+    this.end.resolve();
   }
 }

@@ -1,14 +1,12 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
-import { Injectable } from '@nestjs/common';
-import { Health } from './health.ts';
-import { Metrics } from './metrics.ts';
-import { Settings } from './settings.ts';
+import type { Health } from './health.ts';
+import type { Metrics } from './metrics.ts';
+import type { Settings } from './settings.ts';
 
 type Answer = [status: number, type: string, body: string];
 
 /** Plain HTTP for probes and for Prometheus. */
-@Injectable()
 export class OpsServer {
   private readonly server: Server = createServer((request, response) => {
     this.answer(request.url).then(

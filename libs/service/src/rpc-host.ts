@@ -8,6 +8,7 @@ import {
   addService,
   ChangingCredentials,
   createServer,
+  declineIfOthersMayServe,
   KEEPALIVE,
   listen,
   stopServer,
@@ -16,6 +17,7 @@ import {
 } from '@quayside/rpc';
 import { service as healthService } from 'grpc-health-check';
 import type { Histogram } from 'prom-client';
+import { Drain } from './drain.ts';
 import { Health } from './health.ts';
 import { Identity } from './identity.ts';
 import { Logger } from './logger.ts';
@@ -37,6 +39,7 @@ export class RpcHost {
     private readonly settings: Settings,
     private readonly discovery: DiscoveryService,
     private readonly health: Health,
+    private readonly drain: Drain,
     private readonly identity: Identity,
     private readonly logger: Logger,
     metrics: Metrics,
@@ -66,6 +69,7 @@ export class RpcHost {
   }
 
   private async dispatch(controller: Controller, method: DescMethod, call: IncomingCall): Promise<Message> {
+    if (this.drain.isDraining) declineIfOthersMayServe(call);
     const finish = this.durations.startTimer({ method: method.name });
     try {
       const commonName = call.getAuthContext().sslPeerCertificate?.subject.CN;

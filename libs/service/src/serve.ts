@@ -11,6 +11,7 @@ import { Metrics } from './metrics.ts';
 import { OpsServer } from './ops-server.ts';
 import { Peers } from './peers.ts';
 import type { Component } from './ports.ts';
+import { ReplicaController } from './replica.controller.ts';
 import { RpcHost } from './rpc-host.ts';
 import { Settings } from './settings.ts';
 
@@ -25,26 +26,28 @@ export interface ServiceDefinition {
 export interface RunningService {
   /** A provider of the service. */
   get<Provider>(type: Type<Provider>): Provider;
+  /** Resolves when an administrator wants the process to end, so that another is started. */
+  readonly restartDue: Promise<void>;
   /** Resolves when running work has finished, or at the deadline. */
   drain(): Promise<void>;
   /** Breaks off what is still running. */
   stop(): Promise<void>;
 }
 
-@Module({ imports: [DiscoveryModule], providers: [RpcHost, OpsServer] })
+@Module({ imports: [DiscoveryModule], providers: [RpcHost, ReplicaController] })
 class RootModule {}
 
 @Module({})
 class FoundationModule {}
 
-function foundation(settings: Settings): DynamicModule {
+function foundation(settings: Settings, health: Health, metrics: Metrics): DynamicModule {
   const providers = [
     { provide: Settings, useValue: settings },
     { provide: Logger, useValue: new Logger(settings) },
-    { provide: Metrics, useValue: new Metrics(settings) },
+    { provide: Metrics, useValue: metrics },
+    { provide: Health, useValue: health },
     Clock,
     Drain,
-    Health,
     Identity,
     Loops,
     Peers,
@@ -61,26 +64,32 @@ export async function startService(
   environment: NodeJS.ProcessEnv,
 ): Promise<RunningService> {
   const settings = new Settings(definition.name, environment);
-  const imports = [foundation(settings), definition.module];
+  const [health, metrics] = [new Health(), new Metrics(settings)];
+  // Probes are answered from the first, since a service may wait long for its database.
+  const ops = new OpsServer(settings, health, metrics);
+  await ops.start();
   const app = await NestFactory.createApplicationContext(
-    { module: RootModule, imports },
+    { module: RootModule, imports: [foundation(settings, health, metrics), definition.module] },
     { logger: false, abortOnError: false },
-  );
-  await app.get(OpsServer).start();
+  ).catch((error: unknown) => {
+    ops.stop();
+    throw error;
+  });
   if (definition.name !== 'edge') await app.get(RpcHost).start();
   app.get(Identity).onChange((files) => app.get(Peers).renew(files));
-  app.get(Drain).signal.addEventListener('abort', () => (app.get(Health).serving = false));
+  app.get(Drain).signal.addEventListener('abort', () => (health.serving = false));
   app.get(Loops).start();
-  app.get(Health).serving = true;
+  health.serving = true;
   app.get(Logger).info('Started');
   return {
     get: (type) => app.get(type),
+    restartDue: app.get(ReplicaController).restartDue,
     drain: () => app.get(Drain).run(settings.drainMs),
     async stop() {
-      app.get(Health).serving = false;
+      health.serving = false;
       await Promise.all([app.get(RpcHost).stop(), app.get(Loops).stop()]);
       await app.close();
-      app.get(OpsServer).stop();
+      ops.stop();
       app.get(Logger).info('Stopped');
     },
   };
@@ -102,7 +111,7 @@ export async function serve(definitions: readonly [ServiceDefinition, ...Service
   const stopRequested = Promise.race([stopNow, new Promise((resolve) => process.on('SIGTERM', resolve))]);
   const starting = Promise.all(definitions.map((definition) => startService(definition, process.env))).catch(die);
   const services = await Promise.race([starting, stopRequested.then(() => [])]);
-  await stopRequested;
+  await Promise.race([stopRequested, ...services.map((service) => service.restartDue)]);
   await Promise.race([stopNow, Promise.all(services.map((service) => service.drain()))]);
   setTimeout(() => die(new Error('Shutdown took too long')), SHUTDOWN_LIMIT_MS);
   await Promise.all(services.map((service) => service.stop()));

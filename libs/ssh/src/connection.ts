@@ -73,6 +73,10 @@ export class SshConnection {
     return performance.now() - Math.max(this.#activeAt, ...this.#channels.values().map(({ activeAt }) => activeAt));
   }
 
+  get hasOpenFiles(): boolean {
+    return this.#programs.values().some((program) => program.hasOpenFiles);
+  }
+
   /** Tells the client why. Requests that have not started are dropped, and open files are abandoned. */
   close(description: string): void {
     this.#disconnect({ reason: 'closed' }, description);
@@ -156,7 +160,7 @@ export class SshConnection {
   #clientLeft(how: 'disconnect' | 'end' | 'broken'): void {
     if (this.#isEnding) return;
     // Many clients end by closing the socket, with no goodbye.
-    const isOrderly = how !== 'broken' && !this.#programs.values().some((program) => program.hasOpenFiles);
+    const isOrderly = how !== 'broken' && !this.hasOpenFiles;
     this.#transport.close();
     for (const program of this.#programs) program.clientLeft();
     this.#finish({ reason: isOrderly || how === 'disconnect' ? 'request' : 'connectionLost' });

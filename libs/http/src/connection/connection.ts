@@ -24,6 +24,7 @@ export class HttpConnection {
   private work: Promise<void> = Promise.resolve();
   private notAdmitted?: { error: unknown };
   private end?: ConnectionEnd;
+  private isWindingDown = false;
 
   /** `parse` hands the socket to the HTTP parser. */
   constructor(
@@ -65,6 +66,18 @@ export class HttpConnection {
     return this.patience.idleMs;
   }
 
+  /** Whether a request is under way. */
+  get isBusy(): boolean {
+    return this.exchanges.length > 0;
+  }
+
+  /** The next response that begins tells the client to use a new connection. */
+  closeAfterResponse(): void {
+    this.isWindingDown = true;
+    const response = this.exchanges[0]?.response;
+    if (response && !response.headersSent) response.setHeader('Connection', 'close');
+  }
+
   /** At once. An upload that is under way is left to be resumed. */
   close(end?: ConnectionEnd): void {
     this.end ??= end;
@@ -99,7 +112,7 @@ export class HttpConnection {
     try {
       if (!this.socket.writable) return;
       const isOld = performance.now() - this.openedAt > this.limits.keepAliveMs;
-      if (isOld || this.notAdmitted) exchange.response.setHeader('Connection', 'close');
+      if (isOld || this.isWindingDown || this.notAdmitted) exchange.response.setHeader('Connection', 'close');
       if (this.notAdmitted) throw this.notAdmitted.error;
       await dispatch(exchange, this.host);
     } catch (error) {

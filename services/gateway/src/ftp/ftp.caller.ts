@@ -75,6 +75,7 @@ export class FtpCaller implements FtpDriver {
       // A session that REIN has ended may still be putting that on record.
       hangUp: (description) => id === this.id && this.connection.close(description),
       idleMs: () => this.connection.idleMs,
+      isTransferring: () => this.connection.isTransferring,
     });
   }
 

@@ -147,6 +147,8 @@ export class Visit {
       // One that is still recording its end must not cut off the user who came after it.
       hangUp: () => session === this.session && this.http.close(),
       idleMs: () => (session === this.session ? this.http.idleMs : 0),
+      isTransferring: () => this.http.isBusy,
+      windDown: () => this.http.closeAfterResponse(),
     });
     return session;
   }

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { messageOf, QuaysideError, systemCode } from '@quayside/errors';
 import { trueAddressesOf, type AddressList } from '@quayside/proxy-protocol';
+import type { Address } from '@quayside/rpc';
 import type { Acceptor } from './protocol.ts';
 
 /** What a port is for. */
@@ -42,10 +43,15 @@ export class Listener {
     });
   }
 
-  static async open(host: string, port: number, purpose: Purpose, hooks: ListenerHooks): Promise<Listener> {
+  static async open(
+    address: Address & { reusePort: boolean },
+    purpose: Purpose,
+    hooks: ListenerHooks,
+  ): Promise<Listener> {
+    const { host, port } = address;
     const listener = new Listener(purpose, hooks);
     try {
-      await once(listener.server.listen(port, host), 'listening');
+      await once(listener.server.listen(address), 'listening');
     } catch (error) {
       const cause = CAUSES[systemCode(error) ?? ''] ?? messageOf(error);
       const what = `${purpose.protocol} of the site "${purpose.site}"`;

@@ -7,7 +7,7 @@ import { hasCode, messageOf } from '@quayside/errors';
 import { Signals } from '@quayside/events/signals';
 import { AddressList } from '@quayside/proxy-protocol';
 import type { Client } from '@quayside/rpc';
-import { Health, Logger, Loops, Peers, Settings } from '@quayside/service';
+import { Drain, Health, Logger, Loops, Peers, Settings } from '@quayside/service';
 import { Listener, type Purpose } from './listener.ts';
 import { type Offer, type Protocol, PROTOCOLS } from './protocol.ts';
 import { Traffic } from './traffic.metrics.ts';
@@ -34,6 +34,7 @@ export class Listeners implements OnModuleDestroy {
     private readonly settings: Settings,
     private readonly traffic: Traffic,
     private readonly logger: Logger,
+    private readonly drain: Drain,
     peers: Peers,
     loops: Loops,
     signals: Signals,
@@ -44,6 +45,7 @@ export class Listeners implements OnModuleDestroy {
     const loop = loops.every("Opening the sites' ports", POLL_MS, (signal) => this.reconcile(signal));
     signals.on('sites', () => loop.wake());
     health.addCheck('listeners', () => this.isReady);
+    drain.onStart(() => this.onModuleDestroy());
   }
 
   onModuleDestroy(): void {
@@ -102,12 +104,14 @@ export class Listeners implements OnModuleDestroy {
       existing.purpose = purpose;
       return;
     }
-    const listener = await Listener.open(this.settings.listen, port, purpose, {
+    if (this.drain.isDraining) return;
+    const listener = await Listener.open(this.settings.publicPort(wanted.listener.port), purpose, {
       connected: (socket, current) => this.traffic.watch(socket, current),
       failed: (error) => this.logger.error('A connection could not be accepted', { port, error }),
       badHeader: (proxy, error) => this.logger.warn(messageOf(error), { port, proxy }),
     });
     this.byPort.set(port, listener);
+    if (this.drain.isDraining) return listener.close();
     this.logger.info('Listening', { site: site.name, protocol: purpose.protocol, address: this.settings.listen, port });
   }
 }

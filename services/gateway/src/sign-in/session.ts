@@ -8,6 +8,7 @@ import { type Client, retryWhileUnavailable } from '@quayside/rpc';
 import type { Logger } from '@quayside/service';
 import { Account } from './account.ts';
 import { describeCredentials, requestFieldsOf, type Credential } from './credentials.ts';
+import { Departure } from './departure.ts';
 import { sendableText } from './sendable.ts';
 import type { OpenedFiles, UserFiles } from './user-files.service.ts';
 
@@ -35,6 +36,10 @@ export interface Caller {
   hangUp(description: string): void;
   /** For how many milliseconds the client has neither asked for anything nor moved a byte of a file. */
   idleMs(): number;
+  /** Whether a file is on its way, even if it has stalled. */
+  isTransferring(): boolean;
+  /** For a protocol that can ask the client to take its next request elsewhere. */
+  windDown?(): void;
   /** For a connection that can carry more protocols than the one that it signed in with. */
   usesAllowedProtocols?(): boolean;
 }
@@ -64,6 +69,7 @@ export class Session {
   /** Half of a sign-in that needs two credentials, until the auth service hears of the other half. */
   private unfinished?: { readonly login: string; readonly connection: Connection };
   private stopReason?: StopReason;
+  private departure?: Departure;
 
   constructor(
     private readonly caller: Caller,
@@ -128,6 +134,21 @@ export class Session {
     else if (limit > 0 && this.caller.idleMs() > limit) this.stop('timeout');
   }
 
+  /** Has the connection end as soon as that breaks no transfer. */
+  dismiss(): void {
+    this.departure ??= new Departure();
+    this.caller.windDown?.();
+  }
+
+  leaveIfDue(): void {
+    const { caller, departure } = this;
+    if (!departure || this.stopReason) return;
+    const isSignedIn = this.user !== undefined;
+    if (departure.isDue({ isSignedIn, isTransferring: caller.isTransferring(), idleMs: caller.idleMs() })) {
+      this.stop('shutdown');
+    }
+  }
+
   stop(reason: StopReason): void {
     this.stopReason ??= reason;
     this.caller.hangUp(DESCRIPTIONS[reason]);
@@ -159,9 +180,10 @@ export class Session {
     if (!principal) throw new Error('The auth service named no user');
     const actor = create(ActorSchema, { user: principal.login, userId: principal.id, connection });
     try {
-      const opened = await this.dependencies.userFiles.open(this.caller.site, actor, () =>
-        this.stop('accountDisabled'),
-      );
+      const opened = await this.dependencies.userFiles.open(this.caller.site, actor, {
+        onRevoked: () => this.stop('accountDisabled'),
+        beforeTransfer: () => this.departure?.admitTransfer(),
+      });
       const account = new Account(actor, opened, principal.credentialStamp, expiresAt && timestampDate(expiresAt));
       this.user = { account, opened };
       return account;

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
 import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import type { Client } from '@quayside/rpc';
-import { Logger, Loops, Metrics, Peers } from '@quayside/service';
+import { Drain, Logger, Loops, Metrics, Peers } from '@quayside/service';
 import type { Counter } from 'prom-client';
 import { type Caller, Session } from './session.ts';
 import { UserFiles } from './user-files.service.ts';
@@ -23,6 +23,7 @@ export class Sessions implements BeforeApplicationShutdown {
   constructor(
     private readonly userFiles: UserFiles,
     private readonly logger: Logger,
+    private readonly drain: Drain,
     peers: Peers,
     metrics: Metrics,
     loops: Loops,
@@ -35,6 +36,10 @@ export class Sessions implements BeforeApplicationShutdown {
       [],
     );
     loops.every('Enforcing settings', 1000, async () => this.live.forEach((session) => session.enforceSettings()));
+    loops.every('Ending dismissed connections', 1000, async () =>
+      this.live.forEach((session) => (drain.isOver ? session.stop('shutdown') : session.leaveIfDue())),
+    );
+    drain.onStart(() => this.live.forEach((session) => session.dismiss()));
   }
 
   begin(caller: Caller): Session {
@@ -47,10 +52,12 @@ export class Sessions implements BeforeApplicationShutdown {
         this.signIns.inc({ site: caller.site, protocol: caller.describe().protocol, outcome });
       },
     });
+    const hold = this.drain.hold();
     this.live.add(session);
     // The caller cannot be described or hung up on before it has its session.
     queueMicrotask(() => this.seat(session, caller));
     void session.ended.then(() => {
+      hold[Symbol.dispose]();
       this.live.delete(session);
       this.waiting.leave(session);
     });
@@ -66,6 +73,7 @@ export class Sessions implements BeforeApplicationShutdown {
   }
 
   private seat(session: Session, caller: Caller): void {
+    if (this.drain.isDraining) session.dismiss();
     const unwanted = this.waiting.enter(session, caller.describe().remoteAddress);
     if (unwanted) this.turnedAway.inc();
     unwanted?.stop('crowded');

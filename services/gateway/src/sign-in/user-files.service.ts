@@ -17,6 +17,13 @@ export interface OpenedFiles {
   close(): Promise<void>;
 }
 
+export interface FileHooks {
+  /** The account has been disabled or deleted. */
+  readonly onRevoked: () => void;
+  /** It refuses the transfer by throwing. */
+  readonly beforeTransfer: () => void;
+}
+
 interface SharedView {
   readonly site: string;
   readonly view: LiveView;
@@ -49,7 +56,7 @@ export class UserFiles {
     });
   }
 
-  async open(site: string, actor: Actor, onRevoked: () => void): Promise<OpenedFiles> {
+  async open(site: string, actor: Actor, { onRevoked, beforeTransfer }: FileHooks): Promise<OpenedFiles> {
     const shared = this.byUser.get(actor.userId) ?? this.share(site, actor.userId);
     const { view, holders } = shared;
     const release = (): void => {
@@ -66,7 +73,7 @@ export class UserFiles {
     const byProtocol = new Map<string, FileSystem>();
     const filesBy = (protocol: string): FileSystem => {
       const connection = { ...(actor.connection ?? create(ConnectionSchema)), protocol };
-      const files = byProtocol.get(protocol) ?? this.filesOf(site, view, { ...actor, connection });
+      const files = byProtocol.get(protocol) ?? this.filesOf(site, view, { ...actor, connection }, beforeTransfer);
       byProtocol.set(protocol, files);
       return files;
     };
@@ -81,11 +88,12 @@ export class UserFiles {
     };
   }
 
-  private filesOf(site: string, view: LiveView, actor: Actor): FileSystem {
+  private filesOf(site: string, view: LiveView, actor: Actor, beforeTransfer: () => void): FileSystem {
     return new FileSystem({
       view,
       actor,
       journal: this.journal,
+      beforeTransfer,
       onUnrecorded: ({ type, file }, error) =>
         this.logger.error('An event could not be audited', { site, login: actor.user, type, path: file?.path, error }),
     });

@@ -45,6 +45,7 @@ export class SshProtocol implements Protocol {
       describe: () => create(ConnectionSchema, { id, protocol: 'sftp', ...addresses, client: ssh.clientVersion }),
       hangUp: (description) => ssh.close(description),
       idleMs: () => (programs ? ssh.idleMs : 0),
+      isTransferring: () => ssh.hasOpenFiles,
       usesAllowedProtocols: () => programs?.areAllowed ?? true,
     });
     const ssh: SshConnection = server.serve(stream, {

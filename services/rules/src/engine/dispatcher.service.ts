@@ -1,7 +1,7 @@
 import { Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
-import { Logger, Loops, Metrics, Settings, type Loop } from '@quayside/service';
+import { Drain, Logger, Loops, Metrics, Settings, type Loop } from '@quayside/service';
 import { LEASE_MS, Leases, lostLease, type Lease } from './leases.repository.ts';
 import { Runner } from './runner.service.ts';
 
@@ -28,6 +28,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
     private readonly leases: Leases,
     private readonly runner: Runner,
     private readonly logger: Logger,
+    private readonly drain: Drain,
     settings: Settings,
     loops: Loops,
     signals: Signals,
@@ -37,6 +38,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
     this.maxPerResource = positive(settings, 'RULE_WORKERS_PER_CONNECTION', 4);
     this.loop = loops.every('Starting runs', POLL_MS, (signal) => this.fill(signal));
     loops.every('Renewing the leases of runs', RENEW_MS, () => this.renew());
+    void drain.over.then(() => this.stopAll('The drain has reached its deadline'));
     signals.on('runs', () => this.loop.wake());
     metrics.gauge('runs_active', 'Runs that this replica is working on', [], () => this.workers.size);
     metrics.gauge('runs_queued', 'Runs that wait for their turn', [], () => leases.count('queued'));
@@ -50,7 +52,8 @@ export class Dispatcher implements BeforeApplicationShutdown {
   }
 
   private async fill(signal: AbortSignal): Promise<void> {
-    while (!signal.aborted && this.workers.size < this.maxWorkers) {
+    using _taking = this.drain.hold();
+    while (!signal.aborted && !this.drain.isDraining && this.workers.size < this.maxWorkers) {
       const workers = [...this.workers];
       const lease = await this.leases.take({
         runs: workers.map((worker) => worker.lease.run.id),
@@ -65,6 +68,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
   }
 
   private async work(worker: Worker): Promise<void> {
+    using _working = this.drain.hold();
     const { lease, stop } = worker;
     try {
       await this.runner.advance({ lease, signal: stop.signal, use: (resource) => this.use(worker, resource) });
