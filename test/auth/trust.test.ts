@@ -7,6 +7,7 @@ import { accessOf, allServices, isPublic, ownerOf, SERVICE_NAMES } from '@quaysi
 import { AdministratorService, Role, TokenService } from '@quayside/contracts/auth/v1/administrators';
 import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import { UserService } from '@quayside/contracts/auth/v1/users';
+import { BackupPartService } from '@quayside/contracts/api/v1/backup_parts';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { HostKeyService } from '@quayside/contracts/keys/v1/host_keys';
 import { PgpKeyService } from '@quayside/contracts/keys/v1/pgp_keys';
@@ -59,7 +60,7 @@ describe('a call between services', () => {
   });
 
   test('is refused to each service that the RPC does not list, even on behalf of an administrator', async () => {
-    const methods = allServices().flatMap((service) => service.methods);
+    const methods = allServices().flatMap(({ name, methods: all }) => (name === BackupPartService.name ? [] : all));
     const refusals = SERVICE_NAMES.flatMap((caller) =>
       methods.filter((method) => !accessOf(method).callers.includes(caller)).map((method) => ({ caller, method })),
     );
@@ -74,6 +75,17 @@ describe('a call between services', () => {
     }
     expect(admitted).toEqual([]);
   });
+
+  test.each(['keys', 'auth', 'vfs', 'rules'])(
+    'for the part of a backup in %s is for the admin service alone',
+    async (owner) => {
+      for (const caller of SERVICE_NAMES) {
+        const client = peers[caller].client(BackupPartService, owner);
+        const outcomes = [await outcomeOf(client.readBackupPart({})), await outcomeOf(client.restoreBackupPart({}))];
+        expect(outcomes).toEqual(Array(2).fill(caller === 'admin' ? 'invalid' : 'denied'));
+      }
+    },
+  );
 });
 
 test('no secret is in the database, the events or the logs', async () => {

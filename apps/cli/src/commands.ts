@@ -12,6 +12,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   status: { summary: 'Show whether the instance is ready', load: () => import('./commands/status.command.ts') },
   apply: { summary: 'Apply a configuration file', load: () => import('./commands/apply.command.ts') },
   export: { summary: 'Print the configuration', load: () => import('./commands/export.command.ts') },
+  backup: { summary: 'Back up and restore configuration and keys', load: () => import('./commands/backup.command.ts') },
   users: { summary: 'Manage the users of a site', load: () => import('./commands/users.command.ts') },
   templates: { summary: 'Manage the settings that users share', load: () => import('./commands/templates.command.ts') },
   runs: { summary: 'List, show, retry and delete the runs of rules', load: () => import('./commands/runs.command.ts') },

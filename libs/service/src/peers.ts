@@ -34,8 +34,9 @@ export class Peers implements OnApplicationShutdown {
 
   constructor(private readonly settings: Settings) {}
 
-  client<Service extends DescService>(service: Service): Client<Service> {
-    const channel = this.channelTo(ownerOf(service));
+  /** Name the owner only of a gRPC service that several implement. */
+  client<Service extends DescService>(service: Service, owner = ownerOf(service)): Client<Service> {
+    const channel = this.channelTo(owner);
     return rpc.createClient(service, channel, { waitForReady: true }, rpc.invokeWithFailover);
   }
 

@@ -1,7 +1,11 @@
 import { Module } from '@nestjs/common';
+import { BackupParts } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { BackupRestorer } from './backups/backup.restorer.ts';
+import { BackupWriter } from './backups/backup.writer.ts';
+import { BackupsController } from './backups/backups.controller.ts';
 import { ApiPipeline } from './api/api.pipeline.ts';
 import { Gatekeeper } from './api/gatekeeper.service.ts';
 import { ConfigurationApplier } from './configuration/configuration.applier.ts';
@@ -31,6 +35,10 @@ import { AdminTls } from './tls/admin-tls.service.ts';
   ],
   providers: [
     ResourceStores,
+    BackupParts,
+    BackupWriter,
+    BackupRestorer,
+    BackupsController,
     SitePolicy,
     Sites,
     SitesController,

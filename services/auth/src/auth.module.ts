@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
+import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { BACKUP_PLAN } from './backup.plan.ts';
 import { AdministratorRow } from './administrators/administrator.entity.ts';
 import { AdministratorSignIn } from './administrators/administrator-sign-in.service.ts';
 import { AdministratorsController } from './administrators/administrators.controller.ts';
@@ -44,6 +46,7 @@ import { Users } from './users/users.service.ts';
   ],
   providers: [
     ResourceStores,
+    ...backupControllerOf(BACKUP_PLAN),
     Passwords,
     Dictionaries,
     DictionariesController,

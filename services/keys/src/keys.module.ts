@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
+import { BackupParts } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { BackupPartController } from './backup/backup-part.controller.ts';
 import { CertificateExporter } from './certificates/certificate-exporter.service.ts';
 import { CertificateIssuer } from './certificates/certificate-issuer.service.ts';
 import { CertificateRow } from './certificates/certificate.entity.ts';
@@ -57,6 +59,8 @@ import { Vault } from './vault/vault.service.ts';
   ],
   providers: [
     ResourceStores,
+    BackupParts,
+    BackupPartController,
     CertificateExporter,
     CertificateIssuer,
     CertificatesController,

@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
@@ -32,6 +33,7 @@ import { Runs } from './runs/runs.service.ts';
   ],
   providers: [
     ResourceStores,
+    ...backupControllerOf({ leftOut: ['runs', 'kept_versions'] }),
     ConnectionsController,
     Connections,
     ConnectionSecrets,

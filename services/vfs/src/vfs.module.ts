@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
+import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { BACKUP_PLAN } from './backup.plan.ts';
 import { FolderRow } from './folders/folder.entity.ts';
 import { FolderKind } from './folders/folder.kind.ts';
 import { FolderRenameService } from './folders/folder-rename.service.ts';
@@ -18,6 +20,7 @@ import { ViewsController } from './views/views.controller.ts';
   imports: [DatabaseModule.of({ entities: [FolderRow], migrations: [CreateEventTables, CreateTree] }), EventsModule],
   providers: [
     ResourceStores,
+    ...backupControllerOf(BACKUP_PLAN),
     SitesService,
     FolderKind,
     FolderRenameService,

@@ -6,7 +6,11 @@ export class CreateKeys implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
-      CREATE TABLE data_keys (id integer PRIMARY KEY, wrapped bytea NOT NULL, created_at timestamptz NOT NULL);
+      CREATE TABLE data_keys (
+        id integer PRIMARY KEY,
+        generation integer NOT NULL,
+        wrapped bytea NOT NULL,
+        created_at timestamptz NOT NULL);
       CREATE TABLE host_keys (
         id uuid PRIMARY KEY,
         site text NOT NULL,

@@ -2,9 +2,13 @@ import { Column, Entity, PrimaryColumn } from 'typeorm';
 
 @Entity('data_keys')
 export class DataKeyRow {
-  /** Counts from 1. The highest seals new secrets. */
+  /** Random, so that the keys of another instance can stand beside these after a restore. */
   @PrimaryColumn('integer')
   id!: number;
+
+  /** Counts from 1, and the highest seals new secrets. A key that came with a backup has 0. */
+  @Column('integer')
+  generation!: number;
 
   /** The key, in an envelope under a master key. */
   @Column('bytea')

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database, type Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
@@ -15,6 +15,7 @@ const DATA_KEY: Binding = ['dataKey'];
 @Injectable()
 export class Vault implements OnModuleInit {
   private dataKeys = new Map<number, Buffer>();
+  private sealing = { id: 0, generation: 0 };
 
   constructor(
     private readonly database: Database,
@@ -29,7 +30,7 @@ export class Vault implements OnModuleInit {
   }
 
   seal(binding: Binding, plaintext: Uint8Array): Buffer {
-    const id = Math.max(...this.dataKeys.keys());
+    const { id } = this.sealing;
     return seal(this.dataKeys.get(id) as Buffer, id, binding, plaintext);
   }
 
@@ -45,17 +46,31 @@ export class Vault implements OnModuleInit {
     );
   }
 
-  /** Another replica has rotated the master key. Until this one's file has the new key too, callers can only wait. */
-  private async reload(): Promise<Map<number, Buffer>> {
+  /** Takes in the data keys of a backup, so that what they sealed opens here. They seal nothing new. */
+  async adopt(tx: Transaction, keys: Record<number, Uint8Array>): Promise<void> {
+    const [master] = this.masterKeys();
+    await this.database.lock(tx, 'data keys');
+    const rows = await tx.find(DataKeyRow);
+    if (!rows.every((row) => unwrap(row, [master]))) throw rotatedElsewhere();
+    for (const [name, key] of Object.entries(keys)) {
+      const known = rows.find(({ id }) => id === Number(name));
+      if (!known) await tx.insert(DataKeyRow, this.rowOf(Number(name), 0, master, key));
+      else if (!unwrap(known, [master])?.equals(key))
+        throw new QuaysideError('conflict', `This server and the archive have different data keys with the ID ${name}`);
+    }
+  }
+
+  /** All data keys, with those that another replica has added. Callers can only wait while this one lacks a new master key. */
+  async reload(): Promise<ReadonlyMap<number, Buffer>> {
     const rows = await this.database.use((manager) => manager.find(DataKeyRow));
     const fresh = rows.filter((row) => !this.dataKeys.has(row.id));
     const masters = fresh.length > 0 ? this.masterKeys() : [];
     for (const row of fresh) {
       const key = unwrap(row, masters);
-      if (!key)
-        throw new QuaysideError('unavailable', 'The master key was rotated, and this replica lacks the new one');
+      if (!key) throw rotatedElsewhere();
       this.dataKeys.set(row.id, key);
     }
+    this.sealing = newestOf([this.sealing, ...rows]);
     return this.dataKeys;
   }
 
@@ -76,16 +91,19 @@ export class Vault implements OnModuleInit {
     }
     // With a new data key, an old backup and the old master key do not open what is sealed from now on.
     if (rows.length === 0 || isRotation) {
-      const [id, key] = [Math.max(0, ...keys.keys()) + 1, randomBytes(32)];
-      await tx.insert(DataKeyRow, {
-        id,
-        wrapped: seal(current, id, DATA_KEY, key),
-        createdAt: new Date(this.clock.now()),
-      });
-      keys.set(id, key);
+      const key = randomBytes(32);
+      const row = this.rowOf(randomInt(1, 2 ** 31), newestOf(rows).generation + 1, current, key);
+      await tx.insert(DataKeyRow, row);
+      rows.push(row);
+      keys.set(row.id, key);
     }
+    this.sealing = newestOf(rows);
     if (isRotation) await this.outbox.add(tx, { type: 'masterKey.rotated' });
     return keys;
+  }
+
+  private rowOf(id: number, generation: number, master: Buffer, key: Uint8Array): DataKeyRow {
+    return { id, generation, wrapped: seal(master, id, DATA_KEY, key), createdAt: new Date(this.clock.now()) };
   }
 
   private masterKeys(): [Buffer, ...Buffer[]] {
@@ -95,6 +113,14 @@ export class Vault implements OnModuleInit {
 
 function unwrap({ id, wrapped }: DataKeyRow, masters: Buffer[]): Buffer | undefined {
   return keyIdOf(wrapped) === id ? masters.map((master) => open(master, DATA_KEY, wrapped)).find(Boolean) : undefined;
+}
+
+function newestOf(keys: { id: number; generation: number }[]): { id: number; generation: number } {
+  return keys.reduce((newest, key) => (key.generation > newest.generation ? key : newest), { id: 0, generation: 0 });
+}
+
+function rotatedElsewhere(): QuaysideError {
+  return new QuaysideError('unavailable', 'The master key was rotated, and this replica lacks the new one');
 }
 
 function wrongMasterKey(): QuaysideError {

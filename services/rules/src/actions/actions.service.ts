@@ -2,6 +2,7 @@ import { Injectable, type Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import type { Step } from '@quayside/contracts/rules/v1/rules';
 import type { Action } from './action.ts';
+import { BackupAction } from './backup.action.ts';
 import { LogAction } from './log.action.ts';
 import { PgpAction } from './pgp.action.ts';
 import { StopAction } from './stop.action.ts';
@@ -15,6 +16,7 @@ export const ACTION_TYPES: { [Each in ActionStatement as Each['case']]: Type<Act
   upload: UploadAction,
   log: LogAction,
   stop: StopAction,
+  backup: BackupAction,
 };
 
 @Injectable()

@@ -1,0 +1,9 @@
+import type { BackupPlan } from '@quayside/backup';
+
+export const BACKUP_PLAN: BackupPlan = {
+  // A restore must not bring a revoked token back to life.
+  leftOut: ['tokens', 'user_tokens'],
+  // Whoever restores can still sign in afterwards.
+  merged: ['administrators'],
+  shared: ['dictionaries'],
+};
