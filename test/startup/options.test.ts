@@ -45,7 +45,7 @@ test('a certificate is renewed before it ends, and the service then shows the ne
     return validToDate.getTime();
   };
   await waitFor('the new certificate', async () => (await shown()) > firstCertificate.validToDate.getTime());
-  await waitFor('the restarts', () => instance.logs('gateway').match(/"Started"/g)?.length === 2);
+  expect(instance.logs('gateway').match(/"Started"/g)).toHaveLength(1);
   await instance.ready();
   expect(await shown()).toBeGreaterThan(Date.now() + 364 * DAY_MS);
 }, 180_000);

@@ -6,6 +6,7 @@ import { isRunning, readIfPresent, writePrivateFile, type ProcessIdentity } from
 export interface RecordedProcess extends ProcessIdentity {
   /** "postgres" and "nats" count as services here. */
   readonly services: readonly string[];
+  readonly replica: number;
   readonly stopSignal: NodeJS.Signals;
   /** Whether it has got ready since it began. */
   readonly isUp: boolean;
@@ -68,6 +69,7 @@ const LAYOUT = {
   nats: 'nats',
   tls: 'tls',
   ca: 'tls/ca.crt',
+  edge: 'edge',
   knownHosts: 'known_hosts',
   authorityKey: 'secrets/ca.key',
   masterKey: 'secrets/master.key',

@@ -6,6 +6,13 @@ import { DataSource, MigrationExecutor, type MigrationInterface } from 'typeorm'
 import { Database } from './database.ts';
 import { translateFailure } from './failures.ts';
 
+/**
+ * A replica that vanishes with its machine or its link closes no connection. With these, the server finds that out
+ * within 15 seconds and lets go of the replica's locks; by default it would take over two hours.
+ */
+const DEAD_PEER_OPTIONS =
+  '-c tcp_keepalives_idle=5 -c tcp_keepalives_interval=2 -c tcp_keepalives_count=5 -c tcp_user_timeout=15000';
+
 interface Schema {
   readonly entities: Type[];
   readonly migrations: Type<MigrationInterface>[];
@@ -50,13 +57,17 @@ function dataSourceOf(settings: Settings, logger: Logger, { entities, migrations
     url: settings.required('DATABASE_URL'),
     entities,
     migrations,
-    applicationName: `quayside-${settings.service}`,
+    applicationName: `quayside-${settings.service} ${settings.nodeName}`,
     installExtensions: false,
     poolSize: settings.integer('DATABASE_POOL_SIZE', 12),
     connectTimeoutMS: 10_000,
     poolErrorHandler: (error: unknown) => logger.debug('An idle database connection was lost', { error }),
     // With only its own schema on the path, a service cannot read another's tables by accident.
-    extra: { options: `-c search_path=${settings.service}`, keepAlive: true },
+    extra: {
+      options: `-c search_path=${settings.service} ${DEAD_PEER_OPTIONS}`,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 5000,
+    },
   });
 }
 

@@ -7,6 +7,17 @@ import { randomPassword } from './credentials.ts';
 import { ensurePrivateFile, writePrivateFile } from './private-file.ts';
 import type { Command, Program } from './program.ts';
 
+/** A server's place in a cluster on this machine. */
+export interface NatsMembership {
+  readonly name: string;
+  /** The same for all members. */
+  readonly password: string;
+  /** Where it listens for the other members. */
+  readonly routePort: number;
+  /** Where it finds them. */
+  readonly routes: readonly number[];
+}
+
 /** A NATS server with JetStream, on loopback, that keeps everything in one folder. */
 export class EmbeddedNats implements Program {
   readonly name = 'nats';
@@ -20,9 +31,10 @@ export class EmbeddedNats implements Program {
     private readonly folder: string,
     private readonly port: number,
     binary?: string,
+    private readonly membership?: NatsMembership,
   ) {
     this.binary = binary ? namedBinary(binary) : packagedBinary();
-    this.password = ensurePrivateFile(join(folder, 'password'), randomPassword).trim();
+    this.password = membership?.password ?? ensurePrivateFile(join(folder, 'password'), randomPassword).trim();
     this.url = `nats://quayside:${this.password}@127.0.0.1:${port}`;
   }
 
@@ -32,6 +44,7 @@ export class EmbeddedNats implements Program {
       authorization: { user: 'quayside', password: this.password, timeout: 10 },
       // By default JetStream acknowledges a message up to two minutes before it is on the disk.
       jetstream: { store_dir: '.', sync_interval: 'always' },
+      ...(this.membership && clusterConfiguration(this.membership)),
     };
     writePrivateFile(join(this.folder, 'server.conf'), JSON.stringify(configuration, null, 2));
     return { file: this.binary, args: ['--config', 'server.conf'], cwd: this.folder, env: {} };
@@ -50,6 +63,18 @@ export class EmbeddedNats implements Program {
       for (const event of ['timeout', 'error', 'close']) socket.on(event, () => finish(false));
     });
   }
+}
+
+function clusterConfiguration({ name, password, routePort, routes }: NatsMembership): object {
+  return {
+    server_name: name,
+    cluster: {
+      name: 'quayside',
+      listen: `127.0.0.1:${routePort}`,
+      authorization: { user: 'quayside', password, timeout: 10 },
+      routes: routes.map((port) => `nats://quayside:${password}@127.0.0.1:${port}`),
+    },
+  };
 }
 
 function namedBinary(name: string): string {

@@ -32,15 +32,15 @@ export function isRunning({ pid, birth }: ProcessIdentity): boolean {
 /** Asks the process to end, kills it when the grace has passed, and waits until it is gone. */
 export async function endProcess(target: ProcessIdentity, signal: NodeJS.Signals, graceMs: number): Promise<void> {
   const deadline = performance.now() + graceMs;
-  send(target, signal);
-  send(target, 'SIGCONT');
+  signalProcess(target, signal);
+  signalProcess(target, 'SIGCONT');
   while (isRunning(target)) {
-    if (performance.now() > deadline) send(target, 'SIGKILL');
+    if (performance.now() > deadline) signalProcess(target, 'SIGKILL');
     await sleep(20);
   }
 }
 
-function send(target: ProcessIdentity, signal: NodeJS.Signals): void {
+export function signalProcess(target: ProcessIdentity, signal: NodeJS.Signals): void {
   try {
     if (isRunning(target)) process.kill(target.pid, signal);
   } catch (error) {

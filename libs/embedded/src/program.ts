@@ -15,6 +15,8 @@ export interface Command {
 export interface Program {
   readonly name: string;
   readonly stopSignal: NodeJS.Signals;
+  /** Has the program finish its work and then end, within the limit. */
+  readonly drain?: { readonly signal: NodeJS.Signals; readonly limitMs: number };
   /** Called before each start, when no earlier process of the program runs. */
   prepare(): Promise<Command>;
   isReady(pid: number): Promise<boolean>;

@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, QuaysideError } from '@quayside/errors';
-import { endProcess, identify, isRunning, type ProcessIdentity } from './process-identity.ts';
+import { endProcess, identify, isRunning, signalProcess, type ProcessIdentity } from './process-identity.ts';
 import { launch, type Program } from './program.ts';
 
 const FIRST_PAUSE_MS = 100;
@@ -50,6 +50,16 @@ export class Supervised {
       }
       await sleep(50);
     }
+  }
+
+  /** Waits while the program finishes its work, if it can be asked to. Call `stop` afterwards. */
+  async drain(hurry: AbortSignal): Promise<void> {
+    const { current, program } = this;
+    if (!current || !program.drain || hurry.aborted) return;
+    this.stopping.abort();
+    signalProcess(current, program.drain.signal);
+    const deadline = performance.now() + program.drain.limitMs;
+    while (isRunning(current) && !hurry.aborted && performance.now() < deadline) await sleep(20);
   }
 
   async stop(): Promise<void> {

@@ -57,8 +57,12 @@ function localServices({ processes, portOffset }: InstanceRecord): Promise<Statu
   const each = processes.flatMap((process) =>
     process.services.map(async (service) => {
       if (!isRunning(process)) return { service, ready: false };
-      const name = SERVICE_NAMES.find((known) => known === service);
-      return { service, pid: process.pid, ready: name ? await isServiceReady(name, portOffset) : process.isUp };
+      const name = [...SERVICE_NAMES, 'edge' as const].find((known) => known === service);
+      return {
+        service,
+        pid: process.pid,
+        ready: name ? await isServiceReady(name, process.replica, portOffset) : process.isUp,
+      };
     }),
   );
   return Promise.all(each);

@@ -3,7 +3,7 @@ import { QuaysideError } from '@quayside/errors';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { Home } from '../home.ts';
 import { HIGHEST_OFFSET } from '../up/port-check.ts';
-import { runInstance } from '../up/instance.ts';
+import { runInstance, type UpOptions } from '../up/instance.ts';
 
 export function define(command: Command): void {
   command
@@ -20,14 +20,17 @@ export function define(command: Command): void {
         .argParser(parseListen)
         .default('127.0.0.1'),
     )
-    .action(async (options: { portOffset: number; listen: string }) => {
+    .option('--edge', 'put the relay in front of the gateway')
+    .option('--cluster', 'run two processes of each service, edge included')
+    .action(async (options: UpOptions) => {
       if (process.platform !== 'linux') throw new QuaysideError('unsupported', '"quayside up" runs only on Linux');
-      const stop = new AbortController();
+      const [stop, hurry] = [new AbortController(), new AbortController()];
       // One Ctrl-C arrives several times, since npm and the launcher pass it on. So a repeat means nothing more.
       for (const cause of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(cause, () => stop.abort());
+      for (const cause of ['SIGINT', 'SIGHUP', 'disconnect']) process.on(cause, () => hurry.abort());
       process.channel?.unref();
       if (process.send && !process.connected) return;
-      await runInstance(new Home(), options, stop.signal);
+      await runInstance(new Home(), options, { stop: stop.signal, hurry: hurry.signal });
     });
 }
 

@@ -12,24 +12,31 @@ const SHORTEST_WAIT_MS = 5000;
 
 /** The certificates of the services, and the one that the admin API shows to its clients. */
 export class Certificates {
-  private readonly authority: Authority;
-  private readonly requests: CertificateRequest[];
+  private readonly folders: { readonly authority: Authority; readonly requests: CertificateRequest[] }[];
 
-  constructor(home: Home, listen: string) {
-    this.authority = new Authority(home.path('tls'), home.path('authorityKey'));
-    this.requests = [
+  /** An edge has a folder of its own, with nothing in it that would let it call a service. */
+  constructor(home: Home, listen: string, hasEdge: boolean) {
+    const authorityOf = (folder: 'tls' | 'edge'): Authority =>
+      new Authority(home.path(folder), home.path('authorityKey'));
+    const edge = { name: 'edge', commonName: 'edge', hosts: [certificateNameOf('edge')], isClient: false };
+    const requests = [
       ...SERVICE_NAMES.map((name) => ({ name, commonName: name, hosts: [certificateNameOf(name)], isClient: true })),
       { name: 'api', commonName: 'Quayside admin API', hosts: publicHosts(listen), isClient: false },
     ];
+    this.folders = [{ authority: authorityOf('tls'), requests }];
+    if (hasEdge) this.folders.push({ authority: authorityOf('edge'), requests: [edge] });
   }
 
   /** Resolves to whether any was made or renewed. */
-  ensure(): Promise<boolean> {
-    return this.authority.ensure(this.requests);
+  async ensure(): Promise<boolean> {
+    let changed = false;
+    for (const { authority, requests } of this.folders) changed = (await authority.ensure(requests)) || changed;
+    return changed;
   }
 
   untilWorthChecking(signal: AbortSignal): Promise<void> {
-    const wait = this.authority.nextRenewal(this.requests) - Date.now();
+    const wait =
+      Math.min(...this.folders.map(({ authority, requests }) => authority.nextRenewal(requests))) - Date.now();
     return sleep(Math.min(Math.max(wait, SHORTEST_WAIT_MS), LONGEST_WAIT_MS), undefined, { signal });
   }
 }

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync } from 'node:fs';
-import { EmbeddedNats, EmbeddedPostgres, writePrivateFile, type Supervised } from '@quayside/embedded';
+import { EmbeddedNats, EmbeddedPostgres, writePrivateFile } from '@quayside/embedded';
 import { messageOf } from '@quayside/errors';
 import { PORTS } from '@quayside/service/ports';
 import type { Home } from '../home.ts';
@@ -18,14 +18,23 @@ import { welcomeText } from './welcome.ts';
 export interface UpOptions {
   readonly listen: string;
   readonly portOffset: number;
+  readonly edge?: boolean;
+  readonly cluster?: boolean;
+}
+
+export interface StopSignals {
+  /** Running work may finish. */
+  readonly stop: AbortSignal;
+  /** It is cut off. Never aborts before `stop`. */
+  readonly hurry: AbortSignal;
 }
 
 /** Starts everything, keeps it running until the signal, and stops it. */
-export async function runInstance(home: Home, options: UpOptions, signal: AbortSignal): Promise<void> {
+export async function runInstance(home: Home, options: UpOptions, { stop: signal, hurry }: StopSignals): Promise<void> {
   try {
     await lockHome(home, signal);
     await endLeftovers(home);
-    await new Instance(home, options, signal).run();
+    await new Instance(home, options, signal).run(hurry);
   } catch (error) {
     if (!signal.aborted) throw error;
   }
@@ -37,6 +46,7 @@ class Instance {
   private readonly certificates: Certificates;
   private readonly introduction: Introduction;
   private readonly isFirstStart: boolean;
+  private readonly hasEdge: boolean;
 
   constructor(
     private readonly home: Home,
@@ -46,24 +56,24 @@ class Instance {
     this.host = localHostOf(options.listen);
     const address = { host: this.host, portOffset: options.portOffset };
     this.supervisor = new Supervisor(home, address);
-    this.certificates = new Certificates(home, options.listen);
+    this.hasEdge = Boolean(options.edge);
+    this.certificates = new Certificates(home, options.listen, this.hasEdge);
     this.introduction = new Introduction(home, address, signal);
     this.isFirstStart = !existsSync(home.path('firstStartDone'));
   }
 
-  async run(): Promise<void> {
+  async run(hurry: AbortSignal): Promise<void> {
     this.signal.throwIfAborted();
     const stopRequested = new Promise((resolve) => this.signal.addEventListener('abort', resolve));
     try {
-      await Promise.race([stopRequested, this.start().then((services) => this.keepCertificatesFresh(services))]);
+      await Promise.race([stopRequested, this.start().then(() => this.keepCertificatesFresh())]);
       console.error('\nStopping Quayside');
     } finally {
-      await this.supervisor.stop();
+      await this.supervisor.stop(hurry);
     }
   }
 
-  /** Resolves to the processes of the services. */
-  private async start(): Promise<Supervised[]> {
+  private async start(): Promise<void> {
     const { home, supervisor, introduction, isFirstStart } = this;
     const { listen, portOffset } = this.options;
     for (const name of ignoredVariables()) console.error(notice('warning', 'up', `${name} is only for "serve"`));
@@ -72,10 +82,13 @@ class Instance {
 
     const administrator = ensureSecrets(home);
     const wiring = await this.startBackends();
-    const core = supervisor.start([new ServiceProcess('core', ['auth', 'vfs', 'keys', 'audit'], wiring)]);
-    const names = ['admin', 'rules', 'gateway'] as const;
-    const services = [...core, ...supervisor.start(names.map((name) => new ServiceProcess(name, [name], wiring)))];
-    await supervisor.ready(services.filter(({ program }) => program.name !== 'gateway'));
+    // Each tier is stopped before those above it, which its running work needs.
+    const services = [
+      ServiceProcess.all('core', ['auth', 'vfs', 'keys', 'audit'], wiring),
+      this.hasEdge ? ServiceProcess.all('edge', ['edge'], wiring) : [],
+      (['admin', 'rules', 'gateway'] as const).flatMap((name) => ServiceProcess.all(name, [name], wiring)),
+    ].flatMap((tier) => supervisor.start(tier));
+    await supervisor.ready(services.filter(({ program }) => !/^(gateway|edge)/.test(program.name)));
 
     const trial = isFirstStart ? await introduction.createTrialUser() : undefined;
     const survey = await introduction.survey();
@@ -87,12 +100,11 @@ class Instance {
     if (isFirstStart) writePrivateFile(home.path('firstStartDone'), `${new Date().toISOString()}\n`);
     supervisor.markRunning();
     console.log(welcomeText({ home, listen, host: this.host, ...survey, passwords }));
-    return services;
   }
 
   private async startBackends(): Promise<Wiring> {
-    const { home } = this;
-    const { listen, portOffset } = this.options;
+    const { home, hasEdge } = this;
+    const { listen, portOffset, cluster } = this.options;
     const { QUAYSIDE_DATABASE_URL, QUAYSIDE_NATS_URL, QUAYSIDE_NATS_SERVER, QUAYSIDE_FILES } = process.env;
     const database = QUAYSIDE_DATABASE_URL
       ? { url: QUAYSIDE_DATABASE_URL }
@@ -104,7 +116,9 @@ class Instance {
       (each) => each instanceof EmbeddedPostgres || each instanceof EmbeddedNats,
     );
     const names = embedded.map(({ name }) => name);
-    for (const port of fixedPorts(listen, portOffset, names)) {
+    const replicas = cluster ? [0, 1] : [0];
+    const wiring = { home, listen, portOffset, databaseUrl: database.url, natsUrl: nats.url, replicas, hasEdge };
+    for (const port of fixedPorts(wiring, names)) {
       const obstacle = await obstacleTo(port);
       if (obstacle) throw obstacle;
     }
@@ -112,17 +126,15 @@ class Instance {
     console.error(`${this.isFirstStart ? 'Setting up' : 'Starting'} Quayside in ${home.folder}`);
     mkdirSync(QUAYSIDE_FILES || home.path('files'), { recursive: true, mode: 0o700 });
     await Promise.all([this.supervisor.ready(this.supervisor.start(embedded)), this.certificates.ensure()]);
-    return { home, listen, portOffset, databaseUrl: database.url, natsUrl: nats.url };
+    return wiring;
   }
 
-  /** A service reads its certificate when it starts, so a renewal takes a restart. */
-  private async keepCertificatesFresh(services: readonly Supervised[]): Promise<never> {
+  /** The services follow the files. */
+  private async keepCertificatesFresh(): Promise<never> {
     for (;;) {
       await this.certificates.untilWorthChecking(this.signal);
       try {
-        if (!(await this.certificates.ensure())) continue;
-        console.error('The certificates have been renewed. The services restart, one at a time.');
-        await this.supervisor.restart(services);
+        if (await this.certificates.ensure()) console.error('The certificates have been renewed.');
       } catch (error) {
         this.signal.throwIfAborted();
         console.error(notice('warning', 'up', `Cannot renew the certificates: ${messageOf(error)}`));

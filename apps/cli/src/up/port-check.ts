@@ -1,6 +1,7 @@
 import { probePort } from '@quayside/embedded';
 import { messageOf, QuaysideError, systemCode } from '@quayside/errors';
-import { PORTS, SERVICE_PORTS } from '@quayside/service/ports';
+import { insidePorts, PORTS } from '@quayside/service/ports';
+import type { Wiring } from './environment.ts';
 
 export interface WantedPort {
   readonly purpose: string;
@@ -8,10 +9,10 @@ export interface WantedPort {
   readonly port: number;
 }
 
-const INSIDE_PORTS = Object.entries(SERVICE_PORTS).flatMap(([service, { rpc, ops }]) => [
-  { purpose: `calls to the ${service} service`, port: rpc },
-  { purpose: `the health of the ${service} service`, port: ops },
-]);
+const INSIDE_PORTS = insidePorts().map((each) => ({
+  ...each,
+  purpose: `${each.kind === 'rpc' ? 'calls to' : 'the health of'} the ${each.component} service`,
+}));
 
 export const HIGHEST_OFFSET = 65_535 - Math.max(...Object.values(PORTS), ...INSIDE_PORTS.map(({ port }) => port));
 
@@ -29,8 +30,14 @@ export async function obstaclesToSitePorts(host: string, offset: number): Promis
 }
 
 /** Every port but those of sites. `embedded` names the servers that the instance runs. */
-export function fixedPorts(listen: string, offset: number, embedded: readonly ('postgres' | 'nats')[]): WantedPort[] {
-  const inside = [...embedded.map((name) => ({ purpose: `the embedded ${name}`, port: PORTS[name] })), ...INSIDE_PORTS];
+export function fixedPorts(
+  { listen, portOffset: offset, replicas, hasEdge }: Wiring,
+  embedded: readonly ('postgres' | 'nats')[],
+): WantedPort[] {
+  const used = INSIDE_PORTS.filter(
+    ({ component, replica }) => replicas.includes(replica) && (hasEdge || component !== 'edge'),
+  );
+  const inside = [...embedded.map((name) => ({ purpose: `the embedded ${name}`, port: PORTS[name] })), ...used];
   return [
     { purpose: 'the admin API over HTTPS', host: listen, port: PORTS.admin + offset },
     { purpose: 'the admin API over gRPC', host: listen, port: PORTS.grpc + offset },

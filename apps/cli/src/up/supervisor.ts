@@ -8,6 +8,8 @@ import { notice, noticeOf } from './notices.ts';
 const LEFTOVER_GRACE_MS = 3000;
 const SLOW_START_MS = 30_000;
 
+type RecordedProgram = Program & Partial<Pick<RecordedProcess, 'services' | 'replica'>>;
+
 /** Ends what an earlier `quayside up` of this home left running. The caller holds the home's lock. */
 export async function endLeftovers(home: Home): Promise<void> {
   const leftovers = home.readRecord()?.processes ?? [];
@@ -28,9 +30,9 @@ export class Supervisor {
   }
 
   /** Starts these programs side by side. They will be stopped before those of any earlier call. */
-  start(programs: readonly (Program & { readonly services?: readonly string[] })[]): Supervised[] {
+  start(programs: readonly RecordedProgram[]): Supervised[] {
     if (this.phase === 'stopping') throw new QuaysideError('cancelled', 'Quayside is stopping');
-    const tier = programs.map((program) => this.supervise(program, program.services ?? [program.name]));
+    const tier = programs.map((program) => this.supervise(program));
     this.tiers.push(tier);
     for (const each of tier) each.start();
     return tier;
@@ -49,32 +51,27 @@ export class Supervisor {
     });
   }
 
-  /** One at a time, and each only when the one before is back. */
-  async restart(processes: readonly Supervised[]): Promise<void> {
-    for (const each of processes) {
-      await each.stop();
-      if (this.phase === 'stopping') return;
-      each.start();
-      await each.ready(Infinity);
-    }
-  }
-
   markRunning(): void {
     if (this.phase === 'starting') this.phase = 'running';
     this.save();
   }
 
-  async stop(): Promise<void> {
+  /** Until `hurry` aborts, the processes may finish their work. */
+  async stop(hurry: AbortSignal): Promise<void> {
+    const mayHaveWork = this.phase === 'running';
     this.phase = 'stopping';
     this.save();
-    for (const tier of this.tiers.toReversed()) await Promise.all(tier.map((each) => each.stop()));
+    for (const tier of this.tiers.toReversed()) {
+      if (mayHaveWork) await Promise.all(tier.map((each) => each.drain(hurry)));
+      await Promise.all(tier.map((each) => each.stop()));
+    }
   }
 
-  private supervise(program: Program, services: readonly string[]): Supervised {
-    const { name, stopSignal } = program;
+  private supervise(program: RecordedProgram): Supervised {
+    const { name, stopSignal, services = [name], replica = 0 } = program;
     const log = new LogFile(join(this.home.path('logs'), `${name}.log`));
     const record = (process: ProcessIdentity, isUp: boolean): void => {
-      this.processes.set(name, { ...process, services, stopSignal, isUp });
+      this.processes.set(name, { ...process, services, replica, stopSignal, isUp });
       this.save();
     };
     const show = (text: string | undefined): void => {
