@@ -11,6 +11,8 @@ export type ErrorCode =
   /** The thing is in use, or has changed since the caller read it. */
   | 'conflict'
   | 'noSpace'
+  | 'quotaExceeded'
+  | 'bannedFile'
   | 'unsupported'
   | 'cancelled'
   /** Trying again may help. For a write, it is not known whether it happened. */

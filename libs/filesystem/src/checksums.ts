@@ -5,7 +5,6 @@ import type { StoredFile } from '@quayside/storage';
 import type { Download } from './download.ts';
 import type { Algorithm } from './hashing/hash.ts';
 import { digestOf, type Range } from './hashing/range-digest.ts';
-import type { LiveView } from './live-view.ts';
 import { parentOf } from './paths.ts';
 import type { RecentUploads } from './recent-uploads.ts';
 import type { Recorder } from './recorder.ts';
@@ -49,21 +48,20 @@ export class Checksums {
   private readonly transfers = new Map<string, Transfer>();
 
   constructor(
-    private readonly view: LiveView,
     private readonly recorder: Recorder,
     private readonly recent: RecentUploads,
     private readonly attempt: Attempt,
   ) {}
 
   /** `detail` is what the commit gave. With `crc32`, that too can be told after a rule has taken the file away. */
-  noteUpload(path: string, { isAllOwn, size }: Upload, detail?: FileDetail, crc32?: string): void {
+  noteUpload({ isAllOwn, size }: Upload, detail?: FileDetail, crc32?: string): void {
     if (!detail?.sha256) return;
     const digests = { sha256: detail.sha256, crc32 };
-    this.note(this.view.last.locate(path), { direction: 'upload', size, isOwn: isAllOwn, digests });
+    this.note(detail.path, { direction: 'upload', size, isOwn: isAllOwn, digests });
   }
 
-  noteDownload(path: string, { entry: { size, tag } }: Download): void {
-    this.note(this.view.last.locate(path), { direction: 'download', size, tag, digests: {} });
+  noteDownload({ path, entry: { size, tag } }: Download): void {
+    this.note(path, { direction: 'download', size, tag, digests: {} });
   }
 
   forget(located: string): void {
@@ -85,6 +83,7 @@ export class Checksums {
       const transfer = !staged || staged.state === 'held' ? this.transfers.get(located) : undefined;
       const requireRight = (): void => scope.require('A checksum', parentOf(located), Right.DOWNLOAD);
       if (!staged && !transfer?.isOwn) requireRight();
+      scope.refuseBanned(located);
       const file = await scope.storage.open(staged?.key ?? located, 'read').catch((error: unknown) => {
         if (!hasCode(error, 'notFound')) throw error;
       });

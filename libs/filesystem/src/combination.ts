@@ -91,6 +91,7 @@ async function copy(part: Part, upload: Upload, scope: Scope, signal?: AbortSign
 /** The bytes may go to a folder from which the user can fetch them. */
 function requireRights(scope: Scope, path: string): void {
   scope.require('Joining a part', parentOf(path), Right.DOWNLOAD, Right.DELETE);
+  scope.refuseBanned(path);
 }
 
 function unfinished(scope: Scope, path: string): QuaysideError {

@@ -7,6 +7,12 @@ import { parentOf } from './paths.ts';
 import { failureOf, type FailureReason, type Recorder } from './recorder.ts';
 import type { Scope } from './scope.ts';
 
+/** A rule may read a banned file, so that it can take one away. */
+export function checkDownload(scope: Scope, { isRule }: Recorder, path: string): void {
+  scope.require('Downloading', parentOf(path), Right.DOWNLOAD);
+  if (!isRule) scope.refuseBanned(path);
+}
+
 /** A file on its way out. Reads may overlap. The last call is `close` or `interrupt`. */
 export class Download {
   private readonly startedAt = performance.now();
@@ -23,7 +29,7 @@ export class Download {
     private readonly view: LiveView,
     private readonly recorder: Recorder,
     private readonly file: StoredFile,
-    private readonly path: string,
+    readonly path: string,
     readonly entry: Entry,
     private readonly owned: boolean,
   ) {}
@@ -33,7 +39,7 @@ export class Download {
     const covered = (this.covered ??= new Extents(position < this.entry.size ? position : 0));
     try {
       const scope = await this.view.current();
-      if (scope !== this.checked && !this.owned) scope.require('Downloading', parentOf(this.path), Right.DOWNLOAD);
+      if (scope !== this.checked && !this.owned) checkDownload(scope, this.recorder, this.path);
       this.checked = scope;
       this.recorded ??= this.recorder.report(
         { type: 'file.downloadStarted', file: { path: this.path } },

@@ -1,16 +1,16 @@
-import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { NamedEntry, Space, Times } from '@quayside/storage';
 import { listFolder, look, stagedAt, type ListOptions, type Sight } from './browsing.ts';
 import { Checksums } from './checksums.ts';
 import { Combination } from './combination.ts';
-import { Download } from './download.ts';
+import { checkDownload, Download } from './download.ts';
 import type { LiveView } from './live-view.ts';
 import { NamedUpload } from './named-upload.ts';
-import { absolutePath, parentOf } from './paths.ts';
+import { absolutePath } from './paths.ts';
 import { RecentUploads, type Attributes } from './recent-uploads.ts';
 import { failureOf, Recorder, type Origin } from './recorder.ts';
 import type { Scope } from './scope.ts';
+import { renameTarget } from './spelling.ts';
 import { versionKeyOf } from './staging/layout.ts';
 import { TreeChanges } from './tree-changes.ts';
 import { Upload } from './upload.ts';
@@ -31,7 +31,7 @@ export class FileSystem {
   constructor(private readonly origin: Origin) {
     this.view = origin.view;
     this.recorder = new Recorder(origin);
-    this.checksums = new Checksums(this.view, this.recorder, this.recent, (path, work) =>
+    this.checksums = new Checksums(this.recorder, this.recent, (path, work) =>
       this.attempt(path, 'access.denied', work),
     );
   }
@@ -43,7 +43,7 @@ export class FileSystem {
 
   async stat(path: string, sight?: Sight): Promise<Attributes & { readonly tag?: string }> {
     const scope = await this.view.current();
-    const located = scope.locate(path);
+    const located = await scope.find(path);
     const found = (await look(scope, located, sight)) ?? this.recent.get(located);
     if (!found) throw new QuaysideError('notFound', 'No such file or folder');
     return found;
@@ -52,7 +52,7 @@ export class FileSystem {
   /** How much of the user's own unfinished upload is there, if there is one. */
   async unfinishedSize(path: string): Promise<number | undefined> {
     const scope = await this.view.current();
-    const staged = await stagedAt(scope, scope.locate(path));
+    const staged = await stagedAt(scope, await scope.find(path));
     return staged?.unfinished ? staged.size : undefined;
   }
 
@@ -64,7 +64,7 @@ export class FileSystem {
     return this.attempt(path, 'file.downloadFailed', async (scope, located) => {
       const staged = await stagedAt(scope, located, sight);
       const held = staged?.state === 'held' ? staged.key : undefined;
-      if (!held) scope.require('Downloading', parentOf(located), Right.DOWNLOAD);
+      if (!held) checkDownload(scope, this.recorder, located);
       // Its owner is told the partial size, and some clients would cut the published file to that without a word.
       if (staged && !held) {
         throw new QuaysideError(
@@ -84,12 +84,14 @@ export class FileSystem {
     });
   }
 
-  openUpload(path: string, options: UploadOptions = {}): Promise<Upload> {
-    return this.attempt(path, 'file.uploadFailed', async (scope, located) => {
+  async openUpload(path: string, options: UploadOptions = {}): Promise<Upload> {
+    const upload = await this.attempt(path, 'file.uploadFailed', async (scope, located) => {
       const plan = await planUpload(scope, located, options);
       const file = plan.base.kind === 'published' ? undefined : await stage(scope, plan, !this.recorder.isRule);
       return new Upload(this.view, this.recorder, this.recent, scope, plan, () => this.openDownload(path), file);
     });
+    await upload.begin();
+    return upload;
   }
 
   /** The view must have been loaded once. */
@@ -100,7 +102,7 @@ export class FileSystem {
   /** A changed size makes a new version of the file, as any other write does. */
   async truncate(path: string, size: number): Promise<void> {
     const scope = await this.view.current();
-    const entry = await look(scope, scope.locate(path));
+    const entry = await look(scope, await scope.find(path));
     if (entry?.kind === 'file' && entry.size === size) return;
     if (entry && 'state' in entry && entry.state !== 'held') {
       // An unfinished upload stays unfinished: only its client's close may publish it.
@@ -114,16 +116,12 @@ export class FileSystem {
 
   /** Adds the parts to the target in order, as one upload, and then deletes them. */
   async combine(target: string, parts: readonly string[], signal?: AbortSignal): Promise<void> {
-    const combination = await this.attempt(target, 'file.uploadFailed', (scope, located) =>
-      Combination.plan(
-        scope,
-        located,
-        parts.map((part) => scope.locate(part)),
-      ),
+    const combination = await this.attempt(target, 'file.uploadFailed', async (scope, located) =>
+      Combination.plan(scope, located, await Promise.all(parts.map((part) => scope.find(part)))),
     );
     const upload = await this.openUpload(target, { append: combination.addsToTarget });
     await combination.copyInto(upload, this.view, signal);
-    this.checksums.noteUpload(target, upload, await upload.commit());
+    this.checksums.noteUpload(upload, await upload.commit());
     for (const path of await combination.removeParts(this.recorder)) this.recent.forget(path);
   }
 
@@ -149,7 +147,8 @@ export class FileSystem {
 
   rename(from: string, to: string, { replace, ifTag }: { replace: boolean; ifTag?: string }): Promise<void> {
     return this.change(from, async (changes, located, scope) => {
-      const [target, uploaded] = [scope.locate(to), this.recent.get(located)];
+      const target = renameTarget(located, await scope.find(to), scope.locate(to));
+      const uploaded = this.recent.get(located);
       await changes.rename(located, target, replace, ifTag);
       this.recent.forget(located);
       if (uploaded) this.recent.add(target, uploaded);
@@ -163,8 +162,10 @@ export class FileSystem {
     );
   }
 
-  async space(): Promise<Space> {
-    return (await this.view.current()).storage.space();
+  /** Of the storage that a path lies on. */
+  async space(path = ''): Promise<Space> {
+    const scope = await this.view.current();
+    return scope.storage.space(await scope.find(path));
   }
 
   /** For rules. */
@@ -201,9 +202,9 @@ export class FileSystem {
     const scope = await this.view.current();
     try {
       if (failureType !== 'access.denied') this.origin.beforeTransfer?.();
-      return await work(scope, scope.locate(path));
+      return await work(scope, await scope.find(path));
     } catch (error) {
-      if (failureType !== 'access.denied' || hasCode(error, 'denied')) {
+      if (failureType !== 'access.denied' || hasCode(error, 'denied', 'bannedFile')) {
         const file = { path: absolutePath(scope.view.root + this.resolve(path)) };
         this.recorder.reportInBackground({ type: failureType, ...failureOf(error), file });
       }

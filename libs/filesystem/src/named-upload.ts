@@ -39,7 +39,7 @@ export class NamedUpload {
 
   async progress(): Promise<Progress> {
     const scope = await this.view.current();
-    const staged = await scope.staging.named(this.id).find(scope.locate(this.path));
+    const staged = await scope.staging.named(this.id).find(await scope.find(this.path));
     // A writer that was given up for dead may have finished after all, and left a copy behind.
     if (await this.recorder.isCommitted(this.id)) return { state: 'finished' };
     return staged ? { state: 'unfinished', size: staged.size, touched: staged.changed } : { state: 'unknown' };
@@ -47,7 +47,7 @@ export class NamedUpload {
 
   async withdraw(): Promise<void> {
     const scope = await this.view.current();
-    const [staging, path] = [scope.staging.named(this.id), scope.locate(this.path)];
+    const [staging, path] = [scope.staging.named(this.id), await scope.find(this.path)];
     const keys = await staging.keysOf(path);
     const [stagedKey] = shownOf(keys);
     if (stagedKey === undefined) throw new QuaysideError('notFound', 'No such upload');

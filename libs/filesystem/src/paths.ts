@@ -64,3 +64,18 @@ export function isWithin(path: string, folder: string): boolean {
 export function lineageOf(path: string): string[] {
   return path === '/' ? [path] : [path, ...lineageOf(parentOf(path))];
 }
+
+/** The form in which rights compare paths. Case is folded letter by letter, as on Windows, so "ß" is not "ss". */
+export function comparable(path: string, ignoreCase: boolean): string {
+  const normal = path.normalize('NFC');
+  if (!ignoreCase) return normal;
+  return normal.replace(/[A-Z\P{ASCII}]/gu, (letter) => {
+    const folded = letter.toUpperCase().toLowerCase();
+    return folded.length === letter.length ? folded : letter;
+  });
+}
+
+/** Where `path`, which lies within `from`, is once that has moved to `to`. */
+export function rebased(path: string, from: string, to: string): string {
+  return posix.join(to, posix.relative(from, path));
+}

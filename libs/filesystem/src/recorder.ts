@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
 import { newEvent, type EventInit } from '@quayside/contracts';
 import { ActorSchema, FileDetailSchema, RunDetailSchema, type FileDetail } from '@quayside/contracts/events/v1/event';
-import type { CommitRequestSchema, JournalService } from '@quayside/contracts/vfs/v1/journal';
+import type { CommitRequestSchema, JournalService, ReserveRequestSchema } from '@quayside/contracts/vfs/v1/journal';
 import { QuaysideError, type ErrorCode } from '@quayside/errors';
 import { retryWhileUnavailable, type Client } from '@quayside/rpc';
 import { PATIENCE_MS, type LiveView } from './live-view.ts';
@@ -13,7 +13,16 @@ const BACKGROUND_PATIENCE_MS = 3_600_000;
 export type Change = NonNullable<MessageInitShape<typeof CommitRequestSchema>['change']>;
 
 /** Why a transfer failed, as its event gives it. */
-export type FailureReason = 'denied' | 'notFound' | 'aborted' | 'connectionClosed' | 'noSpace' | 'checksum' | 'error';
+export type FailureReason =
+  | 'denied'
+  | 'notFound'
+  | 'aborted'
+  | 'connectionClosed'
+  | 'noSpace'
+  | 'quota'
+  | 'bannedFile'
+  | 'checksum'
+  | 'error';
 
 const REASONS: Partial<Record<ErrorCode, FailureReason>> = {
   denied: 'denied',
@@ -21,6 +30,8 @@ const REASONS: Partial<Record<ErrorCode, FailureReason>> = {
   notFound: 'notFound',
   notAFolder: 'notFound',
   noSpace: 'noSpace',
+  quotaExceeded: 'quota',
+  bannedFile: 'bannedFile',
   cancelled: 'aborted',
 };
 
@@ -57,6 +68,7 @@ export class Recorder {
     const request = {
       id,
       site: view.last.view.site,
+      layout: view.last.view.layout,
       actor: create(ActorSchema, actor),
       run: run && create(RunDetailSchema, run),
       traceId,
@@ -65,6 +77,14 @@ export class Recorder {
     };
     const { file } = await retryWhileUnavailable(() => journal.commit(request), { forMs: PATIENCE_MS });
     return file ?? create(FileDetailSchema, { path });
+  }
+
+  /** Gives the size that the file may reach, or nothing if the answer must wait. */
+  async reserve(init: Omit<MessageInitShape<typeof ReserveRequestSchema>, '$typeName'>): Promise<number | undefined> {
+    const { view, journal, actor } = this.origin;
+    const request = { ...init, site: view.last.view.site, layout: view.last.view.layout, actor };
+    const { bytes } = await retryWhileUnavailable(() => journal.reserve(request), { forMs: PATIENCE_MS });
+    return bytes === undefined ? undefined : Number(bytes);
   }
 
   /** Whether the change with this ID was made. One that is under way is waited for. */

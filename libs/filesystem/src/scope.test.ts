@@ -5,8 +5,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { Scope } from './scope.ts';
 
-const scopeOf = (root: string, home = root) =>
-  new Scope(create(ViewSchema, { root, home, mount: { storage: { case: 'disk', value: { folder: '/nowhere' } } } }));
+const scopeOf = (root: string, home = root) => new Scope(create(ViewSchema, { root, home }));
 
 it('resolves paths from the home folder, and stops at the root', () => {
   expect(['', 'a', '/a/', '../../a', '/a//b/../c', '\\..\\a'].map((path) => scopeOf('/Usr/acme').locate(path))).toEqual(

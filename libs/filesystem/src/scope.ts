@@ -1,26 +1,29 @@
 import { Right } from '@quayside/contracts/vfs/v1/folders';
-import type { Mount, View } from '@quayside/contracts/vfs/v1/views';
+import type { Quota } from '@quayside/contracts/vfs/v1/journal';
+import type { View } from '@quayside/contracts/vfs/v1/views';
 import { QuaysideError } from '@quayside/errors';
-import { DiskStorage, type Storage } from '@quayside/storage';
-import { matchesMask } from '@quayside/text';
-import { absolutePath, isWithin, nameOf, parentOf, sitePath } from './paths.ts';
+import { matchesLooseMask, matchesMask } from '@quayside/text';
+import { MountedStorage } from './mounts/mounted-storage.ts';
+import { absolutePath, childOf, comparable, isWithin, nameOf, parentOf, sitePath } from './paths.ts';
+import { closest, spelled } from './spelling.ts';
 import { Staging } from './staging/staging.ts';
 
 const NO_RIGHTS: ReadonlySet<Right> = new Set();
 
-export function storageOf(mount: Mount | undefined): Storage {
-  if (mount?.storage.case !== 'disk') throw new QuaysideError('unsupported', 'This kind of storage is not known here');
-  return new DiskStorage(mount.storage.value.folder);
+/** The first mask that bans a file's name. Windows drops dots and spaces at the end of one. */
+export function banOf(path: string, masks: readonly string[]): string | undefined {
+  const name = nameOf(path);
+  return masks.find((mask) => matchesLooseMask(name, mask) || matchesLooseMask(name.replace(/[. ]+$/, ''), mask));
 }
 
 /** A view, ready for use: where a user's paths lead, and what the user may do there. */
 export class Scope {
-  readonly storage: Storage;
+  readonly storage: MountedStorage;
   readonly staging: Staging;
   private readonly rights: ReadonlyMap<string, ReadonlySet<Right>>;
 
   constructor(readonly view: View) {
-    this.storage = storageOf(view.mount);
+    this.storage = new MountedStorage(view.volumes);
     this.staging = new Staging(this.storage, view.owner);
     this.rights = new Map(view.rights.map(({ path, allow }) => [path, new Set(allow)]));
   }
@@ -35,13 +38,22 @@ export class Scope {
     return sitePath(this.view.root + absolutePath(path, this.home));
   }
 
+  /** Like `locate`. If the site ignores case, names are spelled as those of what is there, or is staged. */
+  async find(path: string): Promise<string> {
+    const located = this.locate(path);
+    if (!this.view.ignoreCase || located === this.view.root) return located;
+    const found = await spelled(this.storage, located, this.view.root);
+    if (await this.storage.stat(found)) return found;
+    return childOf(parentOf(found), closest(nameOf(found), await this.staging.namesIn(parentOf(found))));
+  }
+
   /** A site path as the user sees it. */
   shown(path: string): string {
     return absolutePath(path.slice(this.view.root.length));
   }
 
   rightsAt(folder: string): ReadonlySet<Right> {
-    for (let path = folder.normalize('NFC'); ; path = parentOf(path)) {
+    for (let path = comparable(folder, this.view.ignoreCase); ; path = parentOf(path)) {
       const rights = this.rights.get(path);
       if (rights || path === '/') return rights ?? NO_RIGHTS;
     }
@@ -68,8 +80,19 @@ export class Scope {
   /** A user can enter a folder that gives them a right, or that is on the way to one that does. */
   canEnter(folder: string): boolean {
     if (isWithin(this.view.home, folder) || this.rightsAt(folder).size > 0) return true;
-    const normal = folder.normalize('NFC');
+    const normal = comparable(folder, this.view.ignoreCase);
     return [...this.rights].some(([path, rights]) => rights.size > 0 && isWithin(path, normal));
+  }
+
+  refuseBanned(path: string): void {
+    const mask = banOf(path, this.view.bannedFiles);
+    if (mask !== undefined) throw new QuaysideError('bannedFile', `This site bans files named ${mask}`);
+  }
+
+  /** The quota that a file at the path counts towards. */
+  quotaAt(path: string): Quota | undefined {
+    const { quota } = this.view;
+    return quota && isWithin(path, quota.folder) && this.storage.isOneVolume(path, quota.folder) ? quota : undefined;
   }
 
   isTemporary(path: string): boolean {

@@ -1,10 +1,11 @@
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
-import type { Times } from '@quayside/storage';
+import type { Entry, Times } from '@quayside/storage';
 import { look, stagedAt, type Sight } from './browsing.ts';
 import { heldAt, publishHeld } from './held-uploads.ts';
 import { checkNewName, isWithin, parentOf } from './paths.ts';
 import type { Recorder } from './recorder.ts';
+import { relocate } from './relocation.ts';
 import type { Scope } from './scope.ts';
 import { shownOf } from './staging/staging.ts';
 import { setTimesChange } from './upload.ts';
@@ -63,12 +64,13 @@ export class TreeChanges {
       if (staged?.state === 'held') {
         if (ifTag !== undefined && staged.tag !== ifTag) throw notTheExpectedFile();
         scope.require('Uploading', parentOf(to), Right.UPLOAD);
+        scope.refuseBanned(to);
         if (to !== from) await this.clearHeld(to, replace);
-        await this.recorder.commit(to, { case: 'release', value: { heldKey: staged.key, replace } });
+        await relocate(scope, this.recorder, { from, to, entry: staged, replace });
       } else {
-        await this.checkRename(from, to, staged !== undefined);
+        const entry = await this.checkRename(from, to, staged !== undefined);
         await this.clearHeld(to, replace);
-        await this.recorder.commit(from, { case: 'rename', value: { newPath: to, replace, ifTag } });
+        await relocate(scope, this.recorder, { from, to, entry, replace, ifTag });
       }
     } catch (error) {
       if (wantsReplace && hasCode(error, 'alreadyExists')) {
@@ -97,16 +99,22 @@ export class TreeChanges {
     });
   }
 
-  private async checkRename(from: string, to: string, isUnfinished: boolean): Promise<void> {
+  private async checkRename(from: string, to: string, isUnfinished: boolean): Promise<Entry> {
     const { scope } = this;
     if (isUnfinished) throw new QuaysideError('conflict', 'The upload of that file has not been finished');
     scope.require('Renaming', parentOf(from), Right.RENAME);
     const entry = await scope.storage.stat(from);
     if (!entry) throw new QuaysideError('notFound', 'No such file or folder');
     const isMove = parentOf(from) !== parentOf(to);
-    if (entry.kind === 'file') return isMove ? scope.require('Moving a file', parentOf(to), Right.UPLOAD) : undefined;
-    if (isMove) scope.require('Moving a folder', parentOf(to), Right.CREATE_FOLDER);
-    await this.refuseStagedIn(from, 'conflict');
+    if (entry.kind === 'file') {
+      if (isMove) scope.require('Moving a file', parentOf(to), Right.UPLOAD);
+      // Under another name, a banned file could be downloaded.
+      for (const path of [to, from]) scope.refuseBanned(path);
+    } else {
+      if (isMove) scope.require('Moving a folder', parentOf(to), Right.CREATE_FOLDER);
+      await this.refuseStagedIn(from, 'conflict');
+    }
+    return entry;
   }
 
   private async clearHeld(path: string, replace: boolean): Promise<void> {

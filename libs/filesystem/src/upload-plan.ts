@@ -97,6 +97,7 @@ function resumedBase(position: number, staged?: Staged, published?: Entry): Base
 /** Checked again whenever the view changes while the upload is open. */
 export function checkRights(scope: Scope, { path, base, taken, options }: UploadPlan): void {
   const folder = parentOf(path);
+  scope.refuseBanned(path);
   if (base.kind === 'published') {
     // Some clients overwrite without truncating, which needs no right to append.
     if (!mayOverwrite(scope, path)) scope.require('Adding to a file', folder, Right.APPEND);
@@ -121,7 +122,7 @@ export async function stage(scope: Scope, plan: UploadPlan, resumable: boolean):
 
   const isCopy = base.kind === 'published' || base.kind === 'staged';
   const key = newKey(plan, resumable && !isCopy ? 'writing' : 'hidden');
-  const file = new StagedFile(storage, await storage.create(key), key);
+  const file = new StagedFile(storage, await storage.create(key, path), key);
   try {
     if (isCopy) await copyBase(scope, path, base.entry, file);
     // An interrupted append is dropped: the client finds the file as it was, and adds to that again.

@@ -3,15 +3,18 @@ import type { FileDetail } from '@quayside/contracts/events/v1/event';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Times } from '@quayside/storage';
+import { lengthOf } from './chunks.ts';
 import type { Download } from './download.ts';
 import { heldAt, makeWayFor } from './held-uploads.ts';
 import type { LiveView } from './live-view.ts';
 import { parentOf } from './paths.ts';
+import { Allowance } from './quota/allowance.ts';
 import type { Attributes, RecentUploads } from './recent-uploads.ts';
 import { failureOf, type Change, type FailureReason, type Recorder } from './recorder.ts';
 import type { Scope } from './scope.ts';
 import { stateOf } from './staging/layout.ts';
 import type { StagedFile } from './staging/staged-file.ts';
+import { shownOf } from './staging/staging.ts';
 import { checkRights, mayOverwrite, notTheExpectedFile, stage, type UploadPlan } from './upload-plan.ts';
 
 export function setTimesChange({ accessed, modified }: Times): Change {
@@ -34,6 +37,7 @@ export class Upload {
   private failure?: { error: unknown };
   private appending?: boolean;
   private outdatedKey?: string;
+  private allowance?: Allowance;
   private changed = false;
   private ended = false;
 
@@ -68,6 +72,18 @@ export class Upload {
     return { kind: 'file', size: this.size, modified: this.times?.modified ?? new Date() };
   }
 
+  /** Counts what the upload starts from towards the quota, or ends it. */
+  async begin(): Promise<void> {
+    const { file, scope } = this;
+    if (!file || !scope.view.quota) return;
+    try {
+      await this.guarded(() => this.requireRoom(scope, file, file.size));
+    } catch (error) {
+      await this.interrupt();
+      throw error;
+    }
+  }
+
   /** Reads back, for a client that opened the file for both. Bytes that it did not send need the right to download. */
   async read(target: Buffer, position: number): Promise<number> {
     if (this.plan.base.kind === 'published') {
@@ -82,6 +98,7 @@ export class Upload {
   write(chunks: readonly Buffer[], position = this.size): Promise<void> {
     return this.change(
       () => this.positionOf(position),
+      (at) => Math.max(this.size, at + lengthOf(chunks)),
       (file, at) => file.write(chunks, at),
     );
   }
@@ -94,6 +111,7 @@ export class Upload {
     if (size === this.size && this.plan.base.kind !== 'forbidden') return Promise.resolve();
     return this.change(
       () => Math.min(size, this.size),
+      () => size,
       (file) => file.truncate(size),
     );
   }
@@ -193,8 +211,12 @@ export class Upload {
     return this.plan.base.kind === 'published' ? this.plan.base.entry.size : 0;
   }
 
-  /** `startOf` gives the first position that the change affects. */
-  private change(startOf: () => number, apply: (file: StagedFile, start: number) => Promise<void>): Promise<void> {
+  /** `startOf` gives the first position that the change affects, and `sizeAfter` the size that it leaves. */
+  private change(
+    startOf: () => number,
+    sizeAfter: (start: number) => number,
+    apply: (file: StagedFile, start: number) => Promise<void>,
+  ): Promise<void> {
     return this.guarded(async () => {
       const scope = await this.allowed();
       const start = startOf();
@@ -206,6 +228,7 @@ export class Upload {
       if (start < this.publishedSize) scope.require('Overwriting a file', folder, Right.UPLOAD, Right.DELETE);
       else if (this.publishedSize > 0 && !this.changed) scope.require('Adding to a file', folder, Right.APPEND);
       this.file ??= await stage(this.scope, this.plan, !this.recorder.isRule);
+      if (scope.view.quota) await this.requireRoom(scope, this.file, sizeAfter(start));
       this.changed = true;
       await apply(this.file, start);
     });
@@ -254,7 +277,19 @@ export class Upload {
     const { path, expectedHeld } = this.plan;
     if (expectedHeld && (await heldAt(scope, path)) !== expectedHeld) throw notTheExpectedFile();
     this.outdatedKey = await makeWayFor(file, this.plan, scope, this.recorder);
+    if (scope.view.quota) await this.requireRoom(scope, file, file.size, { final: true });
     return file.seal(this.times);
+  }
+
+  private requireRoom(scope: Scope, file: StagedFile, size: number, options?: { final: boolean }): Promise<void> {
+    const { path, earlier } = this.plan;
+    // A held upload leaves the file of its name in place.
+    this.allowance ??= new Allowance(this.recorder, {
+      path,
+      replaces: !scope.isTemporary(path),
+      outdatedKey: shownOf(earlier)[0],
+    });
+    return this.allowance.require(scope, file.key, size, options);
   }
 
   private async allowed(): Promise<Scope> {

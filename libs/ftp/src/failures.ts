@@ -24,6 +24,7 @@ const CODES: Readonly<Partial<Record<ErrorCode, number>>> = {
   unsupported: 502,
   cancelled: 426,
   unavailable: 451,
+  quotaExceeded: 552,
 };
 
 /** The one place where an error becomes a reply. Nothing, for one that the client must not hear the cause of. */
@@ -32,6 +33,6 @@ export function replyToFailure(error: unknown, { creates, hasBegun }: Circumstan
   if (!(error instanceof QuaysideError) || error.code === 'internal') return undefined;
   // RFC 959 section 5.4 has 452 before a transfer, and 552 during one.
   if (error.code === 'noSpace') return reply(hasBegun ? 552 : 452, error.message);
-  if (error.code === 'invalid' && creates) return reply(553, error.message);
+  if ((error.code === 'invalid' || error.code === 'bannedFile') && creates) return reply(553, error.message);
   return reply(CODES[error.code] ?? 550, error.message);
 }

@@ -33,6 +33,8 @@ const STATUSES: Readonly<Record<Code, number>> = {
   unsupported: 501,
   unavailable: 503,
   noSpace: 507,
+  quotaExceeded: 507,
+  bannedFile: 403,
 };
 
 const USUAL_HEADERS: Partial<Record<Code, OutgoingHttpHeaders>> = {

@@ -20,6 +20,8 @@ const STATUS_OF: Record<ErrorCode, status> = {
   isAFolder: status.FAILED_PRECONDITION,
   conflict: status.ABORTED,
   noSpace: status.RESOURCE_EXHAUSTED,
+  quotaExceeded: status.RESOURCE_EXHAUSTED,
+  bannedFile: status.PERMISSION_DENIED,
   unsupported: status.UNIMPLEMENTED,
   cancelled: status.CANCELLED,
   unavailable: status.UNAVAILABLE,

@@ -16,6 +16,7 @@ const STATUS_OF: Partial<Record<ErrorCode, number>> = {
   notFound: Status.noSuchFile,
   notAFolder: Status.noSuchFile,
   denied: Status.permissionDenied,
+  bannedFile: Status.permissionDenied,
   unauthenticated: Status.permissionDenied,
   unsupported: Status.unsupported,
 };

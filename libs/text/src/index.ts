@@ -1,5 +1,5 @@
 export { formatByteSize, parseByteSize } from './byte-size.ts';
 export { decodeKeyText, decodeText } from './decode-text.ts';
 export { formatDuration, parseDuration } from './duration.ts';
-export { matchesMask } from './mask.ts';
+export { matchesLooseMask, matchesMask } from './mask.ts';
 export { parseTime } from './time.ts';

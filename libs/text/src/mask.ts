@@ -24,6 +24,23 @@ export function matchesMask(name: string, mask: string): boolean {
   return pattern.slice(next).every((character) => character === '*');
 }
 
+/** Like `matchesMask`, but `?` is one character or none. */
+export function matchesLooseMask(name: string, mask: string): boolean {
+  const text = fold(name);
+  // For each length, whether the mask so far can stand for that much of the name.
+  let reached = [true, ...text.map(() => false)];
+  for (const symbol of fold(mask)) {
+    const first = reached.indexOf(true);
+    if (first < 0) return false;
+    reached = reached.map((was, length, before) => {
+      if (symbol === '*') return length >= first;
+      const follows = before[length - 1] ?? false;
+      return symbol === '?' ? was || follows : follows && text[length - 1] === symbol;
+    });
+  }
+  return reached.at(-1) ?? false;
+}
+
 function fold(text: string): string[] {
   return Array.from(text.normalize('NFC'), (character) => character.toLowerCase());
 }

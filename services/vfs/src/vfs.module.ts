@@ -11,21 +11,41 @@ import { FoldersController } from './folders/folders.controller.ts';
 import { JournalController } from './journal/journal.controller.ts';
 import { JournalService } from './journal/journal.service.ts';
 import { CreateTree } from './migrations/create-tree.migration.ts';
+import { MountRow } from './mounts/mount.entity.ts';
+import { MountKind } from './mounts/mount.kind.ts';
+import { MountsController } from './mounts/mounts.controller.ts';
+import { QuotasService } from './quotas/quotas.service.ts';
+import { UsageService } from './quotas/usage.service.ts';
+import { DiskPolicy } from './sites/disk.policy.ts';
+import { Places } from './sites/places.service.ts';
 import { SitesService } from './sites/sites.service.ts';
 import { HeldUploadsJob } from './staging/held-uploads.job.ts';
 import { SweepJob } from './staging/sweep.job.ts';
+import { StorageSpecs } from './storage/storage-specs.service.ts';
+import { Standings } from './views/standings.service.ts';
 import { ViewsController } from './views/views.controller.ts';
 
 @Module({
-  imports: [DatabaseModule.of({ entities: [FolderRow], migrations: [CreateEventTables, CreateTree] }), EventsModule],
+  imports: [
+    DatabaseModule.of({ entities: [FolderRow, MountRow], migrations: [CreateEventTables, CreateTree] }),
+    EventsModule,
+  ],
   providers: [
     ResourceStores,
     ...backupControllerOf(BACKUP_PLAN),
+    DiskPolicy,
+    Places,
+    StorageSpecs,
     SitesService,
     FolderKind,
     FolderRenameService,
     FoldersController,
+    MountKind,
+    MountsController,
+    Standings,
     ViewsController,
+    UsageService,
+    QuotasService,
     JournalService,
     JournalController,
     HeldUploadsJob,

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { SERVICE_NAMES } from '@quayside/contracts';
 import { insidePortOf, type Component } from '@quayside/service/ports';
 import type { Home } from '../home.ts';
@@ -48,6 +48,9 @@ export function environmentOf(services: readonly Component[], replica: number, w
     QUAYSIDE_FILES: home.path('files'),
     QUAYSIDE_MASTER_KEY_FILE: home.path('masterKey'),
     ...Object.fromEntries(inherited),
+    QUAYSIDE_PRIVATE_PATHS: [home.folder, process.env.QUAYSIDE_MASTER_KEY_FILE, process.env.QUAYSIDE_PRIVATE_PATHS]
+      .filter(Boolean)
+      .join(delimiter),
     QUAYSIDE_LISTEN: wiring.listen,
     QUAYSIDE_PORT_OFFSET: String(wiring.portOffset),
     QUAYSIDE_DATABASE_URL: wiring.databaseUrl,

@@ -1,9 +1,26 @@
 import { createHash } from 'node:crypto';
 import { PRIVATE_NAME } from '@quayside/storage';
-import { nameOf, parentOf } from '../paths.ts';
+import { nameOf } from '../paths.ts';
 
-export const STAGING_FOLDER = `/${PRIVATE_NAME}/staging`;
-export const VERSIONS_FOLDER = `/${PRIVATE_NAME}/versions`;
+const PRIVATE_KEY = new RegExp(`^/\\${PRIVATE_NAME}(?:/@(\\w+))?(/.*)$`, 's');
+
+/**
+ * Each volume has a private folder of its own, so that publishing is one rename. A key there names the volume by its
+ * ID and not by its path, and so stays good when the mount is removed or pointed elsewhere.
+ */
+export function privateFolderOf(volumeId: string, folder: 'staging' | 'versions'): string {
+  return `/${PRIVATE_NAME}/${volumeId && `@${volumeId}/`}${folder}`;
+}
+
+/** The volume of a private key, and the key within that volume's storage. */
+export function readPrivateKey(key: string): { volumeId: string; key: string } | undefined {
+  const [, volumeId = '', rest] = PRIVATE_KEY.exec(key) ?? [];
+  return rest === undefined ? undefined : { volumeId, key: `/${PRIVATE_NAME}${rest}` };
+}
+
+export function isStagedKey(key: string): boolean {
+  return readPrivateKey(key)?.key.startsWith(`${privateFolderOf('', 'staging')}/`) ?? false;
+}
 
 /**
  * A staged file is `staging/<owner>/<hash of the target's folder>/<target's name>/<id><notes>.<state>`, so any replica
@@ -53,13 +70,15 @@ function overNote(tag: string): string {
   return `,over=${createHash('sha256').update(tag).digest('hex').slice(0, 16)}`;
 }
 
-export function stagingFolderOf(owner: string, folder: string): string {
-  return `${STAGING_FOLDER}/${owner}/${createHash('sha256').update(folder).digest('hex').slice(0, 32)}`;
+/** It holds a slot for each name: the folder of all of an owner's staged files for that path. */
+export function stagingFolderOf(volumeId: string, owner: string, folder: string): string {
+  const hash = createHash('sha256').update(folder).digest('hex').slice(0, 32);
+  return `${privateFolderOf(volumeId, 'staging')}/${owner}/${hash}`;
 }
 
-/** The folder of all of an owner's staged files for one path. */
-export function slotOf(owner: string, path: string): string {
-  return `${stagingFolderOf(owner, parentOf(path))}/${nameOf(path)}`;
+/** What stays the same in a staged file's key while its state changes. */
+export function stemOf(key: string): string {
+  return key.slice(0, key.lastIndexOf('.'));
 }
 
 export function stateOf(key: string): StagedState {
@@ -70,7 +89,14 @@ export function withState(key: string, state: StagedState): string {
   return key.slice(0, key.lastIndexOf('.') + 1) + state;
 }
 
+/** The ID of the version that a commit keeps of a staged file. */
+export function versionIdOf(commitId: string, stagedKey: string): string {
+  const volumeId = readPrivateKey(stagedKey)?.volumeId;
+  return volumeId ? `${commitId}@${volumeId}` : commitId;
+}
+
 export function versionKeyOf(versionId: string): string {
-  if (!/^[\da-f-]{36}$/.test(versionId)) throw new Error(`Not a version ID: ${versionId}`);
-  return `${VERSIONS_FOLDER}/${versionId}`;
+  const [, commitId, volumeId = ''] = /^([\da-f-]{36})(?:@(\w+))?$/.exec(versionId) ?? [];
+  if (commitId === undefined) throw new Error(`Not a version ID: ${versionId}`);
+  return `${privateFolderOf(volumeId, 'versions')}/${commitId}`;
 }

@@ -1,8 +1,9 @@
 import { QuaysideError } from '@quayside/errors';
-import type { Storage, StoredFile, Times } from '@quayside/storage';
+import type { StoredFile, Times } from '@quayside/storage';
 import { chunksOf, lengthOf } from '../chunks.ts';
 import { Extents } from '../extents.ts';
 import { startHash } from '../hashing/hash.ts';
+import type { MountedStorage } from '../mounts/mounted-storage.ts';
 import { noteSpentBuffers } from '../spent-buffers.ts';
 import { stateOf, withState, type StagedState } from './layout.ts';
 
@@ -16,7 +17,7 @@ export class StagedFile {
   private hashed = 0;
 
   constructor(
-    private readonly storage: Storage,
+    private readonly storage: MountedStorage,
     private readonly file: StoredFile,
     public key: string,
     public size = 0,
@@ -87,7 +88,7 @@ export class StagedFile {
   /** A gap costs its sender nothing, yet it is hashed, copied and delivered like any other bytes. */
   private async expectGapUpTo(position: number): Promise<void> {
     const gap = position - this.whole.end;
-    if (gap > SMALL_GAP_BYTES && gap > (await this.storage.space()).freeBytes) {
+    if (gap > SMALL_GAP_BYTES && gap > (await this.storage.space(this.key)).freeBytes) {
       throw new QuaysideError('noSpace', `The storage has no room for a file of ${position} bytes`);
     }
     if (stateOf(this.key) === 'writing') await this.become('scattered');

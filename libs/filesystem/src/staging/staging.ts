@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { hasCode } from '@quayside/errors';
 import type { Entry, NamedEntry, Storage } from '@quayside/storage';
-import { childOf, parentOf } from '../paths.ts';
+import type { MountedStorage } from '../mounts/mounted-storage.ts';
+import { childOf, nameOf, parentOf } from '../paths.ts';
 import {
   isNamed,
   isOver,
   resumableSize,
-  slotOf,
   stagingFolderOf,
   stateOf,
   textOfNotes,
@@ -39,7 +39,7 @@ export async function tidySlot(storage: Storage, slot: string): Promise<boolean>
 /** One owner's staged uploads, by the site path that each is meant for. */
 export class Staging {
   constructor(
-    private readonly storage: Storage,
+    private readonly storage: MountedStorage,
     private readonly owner: string,
     private readonly namedId?: string,
   ) {}
@@ -52,12 +52,12 @@ export class Staging {
   /** IDs sort by age. */
   newKey(path: string, state: StagedState, id: string = randomUUID(), notes: Notes = {}): string {
     const time = Date.now().toString(36).padStart(9, '0');
-    return `${slotOf(this.owner, path)}/${time}-${id}${textOfNotes({ ...notes, named: this.namedId !== undefined })}.${state}`;
+    return `${this.slotOf(path)}/${time}-${id}${textOfNotes({ ...notes, named: this.namedId !== undefined })}.${state}`;
   }
 
   /** Every file in the path's slot, newest first. */
   async keysOf(path: string): Promise<string[]> {
-    const slot = slotOf(this.owner, path);
+    const slot = this.slotOf(path);
     return (await this.storage.names(slot))
       .filter((name) => this.has(name))
       .toSorted((a, b) => (a < b ? 1 : -1))
@@ -79,9 +79,14 @@ export class Staging {
     return { ...entry, size: resumableSize(key, entry.size), key, state, unfinished: state !== 'held' };
   }
 
+  /** The names in a folder for which something may be staged. */
+  namesIn(folder: string): Promise<string[]> {
+    return this.storage.names(this.folderOf(folder));
+  }
+
   async findAll(folder: string): Promise<Map<string, NamedEntry & Staged>> {
     const found = new Map<string, NamedEntry & Staged>();
-    for (const name of await this.storage.names(stagingFolderOf(this.owner, folder))) {
+    for (const name of await this.namesIn(folder)) {
       const staged = await this.find(childOf(folder, name));
       if (staged) found.set(name, { ...staged, name });
     }
@@ -115,6 +120,14 @@ export class Staging {
       const [file, mark] = await Promise.all([this.storage.stat(key), this.storage.stat(marker)]);
       if (file && mark && file.changed <= mark.changed) await this.remove(key);
     }
+  }
+
+  private folderOf(folder: string): string {
+    return stagingFolderOf(this.storage.volumeOf(folder).id, this.owner, folder);
+  }
+
+  private slotOf(path: string): string {
+    return `${this.folderOf(parentOf(path))}/${nameOf(path)}`;
   }
 
   private has(name: string): boolean {

@@ -11,6 +11,8 @@ const STATUS_OF: Record<ErrorCode, number> = {
   isAFolder: 409,
   conflict: 409,
   noSpace: 507,
+  quotaExceeded: 507,
+  bannedFile: 403,
   unsupported: 501,
   cancelled: 503,
   unavailable: 503,

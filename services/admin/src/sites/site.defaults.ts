@@ -40,6 +40,7 @@ export function withDefaults(site: Site): Site {
     httpOptions: { redirectToHttps: false, hsts: false, webServices: true },
     tls: { clientCertificates: ClientCertificates.NONE },
     listingsInUtc: true,
+    ignoreCase: false,
     defaultTemplate: rulesOf(TemplateSchema.field.name).builtIn,
     uploads: {
       keepInterruptedFor: durationFromMs(24 * 60 * MINUTE_MS),

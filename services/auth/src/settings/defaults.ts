@@ -10,6 +10,7 @@ const DAY_MS = 86_400_000;
 export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
   enabled: true,
   homeIsRoot: true,
+  quota: 0n,
   protocols: { sftp: true, scp: true, ftp: true, ftps: true, http: true, https: true },
   sshSignIn: SshSignIn.EITHER,
   tlsSignIn: TlsSignIn.PASSWORD,

@@ -34,7 +34,7 @@ async function openDownload(files: FileSystem, path: string): Promise<FtpDownloa
     size: download.entry.size,
     read: (target, position) => download.read(target, position),
     close() {
-      files.checksums.noteDownload(path, download);
+      files.checksums.noteDownload(download);
       return download.close();
     },
     interrupt: (reason) => download.interrupt(reason),
@@ -54,7 +54,7 @@ async function openUpload(files: FileSystem, path: string, options: UploadOption
       return upload.write([bytes]);
     },
     async commit() {
-      files.checksums.noteUpload(path, upload, await upload.commit(), crc?.digest());
+      files.checksums.noteUpload(upload, await upload.commit(), crc?.digest());
     },
     interrupt: (reason) => upload.interrupt(reason),
     discard: (reason) => upload.discard(reason),

@@ -18,7 +18,7 @@ export function scpDriverOf(files: FileSystem, names: Names): ScpDriver {
 async function openUpload(files: FileSystem, path: string, size: number): Promise<Upload> {
   const upload = await files.openUpload(path);
   // Storage that cannot tell its free space, or has no size, is left to refuse the write.
-  const space = await files.space().catch(() => undefined);
+  const space = await files.space(path).catch(() => undefined);
   if (!space?.totalBytes || size <= space.freeBytes) return upload;
   await upload.discard('noSpace');
   throw new QuaysideError('noSpace', `The storage has no room for a file of ${size} bytes`);

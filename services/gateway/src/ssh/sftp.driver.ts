@@ -14,7 +14,7 @@ export function sftpDriverOf(files: FileSystem, names: Names): SftpDriver {
     rename: (from, to, options) => files.rename(from, to, options),
     truncate: (path, size) => files.truncate(path, size),
     setTimes: (path, times) => files.setTimes(path, times),
-    space: () => files.space(),
+    space: (path) => files.space(path),
   };
 }
 

@@ -9,9 +9,10 @@ import { CommitRequestSchema } from '@quayside/contracts/vfs/v1/journal';
 import { Database } from '@quayside/database';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
-import { isWithin, VIEW_LIFETIME_MS } from '@quayside/filesystem';
+import { isWithin, renameTarget, VIEW_LIFETIME_MS } from '@quayside/filesystem';
 import { JournalService } from '../journal/journal.service.ts';
 import { SitesService } from '../sites/sites.service.ts';
+import type { Tree } from '../sites/tree.ts';
 import { FolderRow } from './folder.entity.ts';
 import { foldersWithin } from './folders.repository.ts';
 
@@ -28,21 +29,26 @@ export class FolderRenameService {
     private readonly signals: Signals,
   ) {}
 
-  async rename(site: string, from: string, to: string, actor: Actor): Promise<void> {
-    const { storage } = await this.sites.treeOf(site);
+  async rename(site: string, path: string, newPath: string, actor: Actor): Promise<void> {
+    const tree = await this.sites.currentTreeOf(site);
+    const { storage, layout } = tree;
+    const from = await tree.spell(path);
+    const to = renameTarget(from, await tree.spell(newPath), newPath);
     if (isWithin(to, from)) throw new QuaysideError('invalid', 'A folder cannot be moved into itself');
     if ((await storage.stat(from))?.kind !== 'folder')
       throw new QuaysideError('notFound', `There is no folder ${from}`);
     if (await storage.stat(to)) throw new QuaysideError('alreadyExists', `${to} already exists`);
 
-    const { originals, copies } = await this.copySettings(site, from, to);
+    const { originals, copies } = await this.copySettings(tree, from, to);
     if (originals.length > 0) {
       this.signals.send('access', site);
       await sleep(VIEW_LIFETIME_MS);
     }
     const change = { case: 'rename', value: { newPath: to } } as const;
     try {
-      await this.journal.commit(create(CommitRequestSchema, { id: randomUUID(), site, actor, path: from, change }));
+      await this.journal.commit(
+        create(CommitRequestSchema, { id: randomUUID(), site, layout, actor, path: from, change }),
+      );
     } catch (error) {
       if (!hasCode(error, 'unavailable')) await this.drop(site, copies);
       throw error;
@@ -51,12 +57,12 @@ export class FolderRenameService {
   }
 
   private copySettings(
-    site: string,
+    { site, ignoreCase }: Tree,
     from: string,
     to: string,
   ): Promise<{ originals: FolderRow[]; copies: FolderRow[] }> {
     return this.database.transaction(async (tx) => {
-      const originals = await foldersWithin(tx, site, from);
+      const originals = await foldersWithin(tx, site, from, ignoreCase);
       const copies = originals.map((row) => movedCopyOf(row, from, to));
       for (const { key, inherit, entries } of await foldersWithin(tx, site, to)) {
         const index = copies.findIndex((copy) => copy.key === key);

@@ -8,13 +8,13 @@ import {
   type PermissionEntry,
 } from '@quayside/contracts/vfs/v1/folders';
 import { hasCode, invalidField } from '@quayside/errors';
-import { absolutePath, lineageOf } from '@quayside/filesystem';
+import { absolutePath } from '@quayside/filesystem';
 import { foldName, type Draft, type ResourceKind } from '@quayside/resources';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
 import { SitesService } from '../sites/sites.service.ts';
 import { FolderRow, type StoredEntry } from './folder.entity.ts';
-import { folderPath } from './folder-path.ts';
+import { checkPlace, folderPath } from './folder-path.ts';
 
 type FolderDraft = Draft<typeof FolderSchema, FolderRow>;
 type Holder = { kind: StoredEntry['kind'] } & Partial<Pick<Named, 'id' | 'name'>>;
@@ -42,8 +42,8 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
   async prepare(draft: FolderDraft): Promise<void> {
     const { next, row } = draft;
     next.path = folderPath('path', next.path);
-    if (Buffer.byteLength(row.key) > 2048) throw invalidField('path', 'expected a path of at most 2048 bytes');
-    await this.refuseFileInTheWay(draft);
+    if (!draft.dryRun) await this.sites.currentTreeOf(row.site, draft.tx);
+    await checkPlace(this.sites, draft, next.path);
     row.inherit = next.inherit ?? true;
     row.entries = await this.resolveEntries(draft);
   }
@@ -70,17 +70,8 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
   async deleting({ row, dryRun }: { row: FolderRow; dryRun: boolean }): Promise<void> {
     if (dryRun || row.key === '/') return;
     await (await this.sites.treeOf(row.site)).storage.removeFolder(row.key).catch((error: unknown) => {
-      if (!hasCode(error, 'notEmpty', 'notFound', 'notAFolder', 'conflict')) throw error;
+      if (!hasCode(error, 'notEmpty', 'notFound', 'notAFolder', 'conflict', 'denied')) throw error;
     });
-  }
-
-  private async refuseFileInTheWay({ row, next, dryRun }: FolderDraft): Promise<void> {
-    const tree = await this.sites.treeOf(row.site).catch((error: unknown) => {
-      if (!dryRun || !hasCode(error, 'notFound')) throw error;
-    });
-    for (const path of lineageOf(next.path)) {
-      if ((await tree?.storage.stat(path))?.kind === 'file') throw invalidField('path', `${path} is a file`);
-    }
   }
 
   /** Also brings the entries of `next` into their normal form. */

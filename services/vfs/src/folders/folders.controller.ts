@@ -18,6 +18,7 @@ import {
   type UpdateFolderResponseSchema,
 } from '@quayside/contracts/vfs/v1/folders';
 import { Database } from '@quayside/database';
+import { comparable } from '@quayside/filesystem';
 import { ResourceStores, type ResourceStore } from '@quayside/resources';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
 import { SitesService } from '../sites/sites.service.ts';
@@ -72,19 +73,21 @@ export class FoldersController {
   }
 
   async browseFolders(request: BrowseFoldersRequest): Reply<typeof BrowseFoldersResponseSchema> {
-    const folder = folderPath('path', request.path || '/');
+    const tree = await this.sites.currentTreeOf(request.site);
+    const { storage, ignoreCase } = tree;
+    const folder = await tree.spell(folderPath('path', request.path || '/'));
     const { size, after = '' } = readPageRequest(request, /^\//);
-    const { storage } = await this.sites.treeOf(request.site);
     const all = await Array.fromAsync(subfoldersOf(storage, folder));
     const { items, nextPageToken } = pageOf(all.filter((path) => path > after).toSorted(), size, (path) => path);
-    const rows = await this.database.use((db) => foldersWithin(db, request.site, folder));
-    const configured = new Set(rows.map((row) => row.key));
+    const rows = await this.database.use((db) => foldersWithin(db, request.site, folder, ignoreCase));
+    const configured = new Set(rows.map((row) => comparable(row.key, ignoreCase)));
     const folders = [];
     for (const path of items) {
       folders.push({
         path,
         hasSubfolders: await hasSubfolders(storage, path),
-        configured: configured.has(path.normalize('NFC')),
+        configured: configured.has(comparable(path, ignoreCase)),
+        virtual: storage.isMount(path),
       });
     }
     return { folders, nextPageToken };

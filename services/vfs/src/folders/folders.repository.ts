@@ -1,5 +1,5 @@
 import type { Transaction } from '@quayside/database';
-import { childOf } from '@quayside/filesystem';
+import { childOf, comparable, isWithin } from '@quayside/filesystem';
 import { FolderRow, type StoredEntry } from './folder.entity.ts';
 
 export interface FolderSettings {
@@ -17,8 +17,15 @@ export function foldersConcerning(db: Transaction, site: string, ids: string[]):
 }
 
 /** The folders with settings at or below a path, in order. */
-export function foldersWithin(db: Transaction, site: string, path: string): Promise<FolderRow[]> {
-  const key = path.normalize('NFC');
+export async function foldersWithin(
+  db: Transaction,
+  site: string,
+  path: string,
+  ignoreCase = false,
+): Promise<FolderRow[]> {
+  const key = comparable(path, ignoreCase);
+  // The database folds case in another way.
+  if (ignoreCase) return (await foldersWithin(db, site, '/')).filter((row) => isWithin(comparable(row.key, true), key));
   return db
     .createQueryBuilder(FolderRow, 'folder')
     .where('site = :site AND (key = :key OR starts_with(key, :below))', { site, key, below: childOf(key, '') })

@@ -1,3 +1,4 @@
+import { hasCode } from '@quayside/errors';
 import { childOf, isPrivateName } from '@quayside/filesystem';
 import type { Storage } from '@quayside/storage';
 
@@ -9,7 +10,11 @@ export async function* subfoldersOf(storage: Storage, folder: string): AsyncGene
 
 export async function hasSubfolders(storage: Storage, folder: string): Promise<boolean> {
   const subfolders = subfoldersOf(storage, folder);
-  const { done } = await subfolders.next();
+  const { done } = await subfolders.next().catch((error: unknown) => {
+    // A mount that cannot be reached must still be listed, so that it can be mended.
+    if (!hasCode(error, 'denied', 'unavailable', 'notFound')) throw error;
+    return { done: true };
+  });
   await subfolders.return(undefined);
   return !done;
 }

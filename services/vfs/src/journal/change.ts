@@ -3,8 +3,10 @@ import type { Event } from '@quayside/contracts/events/v1/event';
 import type { CommitRequest } from '@quayside/contracts/vfs/v1/journal';
 import type { Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
-import { parentOf, STAGING_FOLDER } from '@quayside/filesystem';
+import { isStagedKey, parentOf, type MountedStorage } from '@quayside/filesystem';
 import type { Entry, Storage } from '@quayside/storage';
+import type { Growth } from '../quotas/usage.repository.ts';
+import type { Tree } from '../sites/tree.ts';
 
 /** What a check has found out. */
 export interface Plan {
@@ -13,6 +15,8 @@ export interface Plan {
   readonly tag?: string;
   /** Of the file that gives way to it. */
   readonly replacedTag?: string;
+  /** Default: none. With `unknown`, the folders above are counted anew. */
+  readonly growth?: Growth[] | 'unknown';
 }
 
 /** A change that has been checked and recorded, and so will be made even if this process dies. */
@@ -21,11 +25,14 @@ export interface Intent {
   readonly event: Event;
   readonly tag: string;
   readonly replacedTag: string;
+  /** Not known after a crash. */
+  readonly growth?: Growth[];
 }
 
 export interface Context {
   readonly request: CommitRequest;
-  readonly storage: Storage;
+  readonly tree: Tree;
+  readonly storage: MountedStorage;
   /** The connection that holds the locks. */
   readonly db: Transaction;
 }
@@ -45,7 +52,7 @@ export interface Change {
 }
 
 export function checkedStagedKey(key: string): string {
-  if (!key.startsWith(`${STAGING_FOLDER}/`)) throw new QuaysideError('invalid', 'Not the key of a staged file');
+  if (!isStagedKey(key)) throw new QuaysideError('invalid', 'Not the key of a staged file');
   return key;
 }
 

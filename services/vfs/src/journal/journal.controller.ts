@@ -6,12 +6,16 @@ import {
   type GetOutcomeResponseSchema,
   type ReportRequest,
   type ReportResponseSchema,
+  type Quota,
+  type ReserveRequest,
+  type ReserveResponseSchema,
 } from '@quayside/contracts/vfs/v1/journal';
 import { Database } from '@quayside/database';
 import { invalidField } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { sitePath } from '@quayside/filesystem';
 import { RpcController, type Reply } from '@quayside/service';
+import { QuotasService } from '../quotas/quotas.service.ts';
 import { provenanceOf } from './catalogue.repository.ts';
 import { JournalService } from './journal.service.ts';
 
@@ -32,6 +36,7 @@ const REPORTED_TYPES = new Set([
 export class JournalController {
   constructor(
     private readonly journal: JournalService,
+    private readonly quotas: QuotasService,
     private readonly database: Database,
     private readonly outbox: Outbox,
   ) {}
@@ -43,6 +48,11 @@ export class JournalController {
 
   async getOutcome({ id }: GetOutcomeRequest): Reply<typeof GetOutcomeResponseSchema> {
     return { committed: await this.journal.isCommitted(id) };
+  }
+
+  async reserve(request: ReserveRequest): Reply<typeof ReserveResponseSchema> {
+    const granted = await this.quotas.reserve({ ...request, path: sitePath(request.path) }, request.quota as Quota);
+    return { bytes: granted === undefined ? undefined : BigInt(granted) };
   }
 
   async report({ event, tag }: ReportRequest): Reply<typeof ReportResponseSchema> {

@@ -23,8 +23,13 @@ export async function recordIntent(db: Transaction, intent: Intent, locks: strin
   ]);
 }
 
-export async function markDone(tx: Transaction, id: string): Promise<void> {
-  await tx.query('UPDATE journal SET done = true WHERE id = $1', [id]);
+/** It also tells whether the size of any folder of the site is kept count of, which saves most commits a statement. */
+export async function markDone(tx: Transaction, id: string, site: string): Promise<{ counted: boolean }> {
+  const [row] = await tx.query<{ counted: boolean }[]>(
+    `WITH done AS (UPDATE journal SET done = true WHERE id = $1) SELECT EXISTS (SELECT FROM usage WHERE site = $2) AS counted`,
+    [id, site],
+  );
+  return { counted: row?.counted ?? false };
 }
 
 export async function dropIntent(db: Transaction, id: string): Promise<void> {

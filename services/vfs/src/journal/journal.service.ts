@@ -6,6 +6,7 @@ import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { Clock, Logger, Loops } from '@quayside/service';
+import { settle } from '../quotas/settlement.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import { forgetOldProvenance } from './catalogue.repository.ts';
 import type { Change, Context, Intent } from './change.ts';
@@ -19,6 +20,7 @@ import {
   unfinishedEntries,
   type JournalEntry,
 } from './journal.repository.ts';
+import { respelled } from './respelling.ts';
 
 const DAY_MS = 86_400_000;
 
@@ -45,15 +47,19 @@ export class JournalService {
   }
 
   async commit(request: CommitRequest): Promise<Event> {
-    const { storage } = await this.sites.treeOf(request.site);
+    const tree = await this.sites.treeOf(request.site, request.layout);
+    const { storage } = tree;
     const change = changeOf(request);
-    const locks = change.keys.map((key) => request.site + key);
+    const locks = change.keys.map((key) => tree.lockOf(key));
     for (;;) {
       const outcome = await this.database.holding(locks, async (db): Promise<Event | JournalEntry[]> => {
         const entries = await entriesInTheWay(db, request.id, locks);
         const done = entries.find((entry) => entry.done);
         if (done) return done.event;
-        return entries.length > 0 ? entries : this.make(change, { request, storage, db }, locks);
+        if (entries.length > 0) return entries;
+        if (!tree.ignoreCase) return this.make(change, { request, tree, storage, db }, locks);
+        const spelled = await respelled(tree, request);
+        return this.make(changeOf(spelled), { request: spelled, tree, storage, db }, locks);
       });
       if (!Array.isArray(outcome)) {
         change.tidy?.(storage).catch(() => undefined);
@@ -72,11 +78,11 @@ export class JournalService {
 
   private async make(change: Change, context: Context, locks: string[]): Promise<Event> {
     const { request, db } = context;
-    const { event: planned, tag = '', replacedTag = '' } = await change.check(context);
+    const { event: planned, tag = '', replacedTag = '', growth = [] } = await change.check(context);
     const event = newEvent(this.clock.now(), planned);
     Object.assign(event, { id: request.id, site: request.site, actor: request.actor, run: request.run });
     event.traceId = request.traceId || event.traceId || request.id;
-    const intent = { request, event, tag, replacedTag };
+    const intent = { request, event, tag, replacedTag, growth: growth === 'unknown' ? undefined : growth };
     await recordIntent(db, intent, locks);
     await this.finish(change, context, intent, false);
     return event;
@@ -92,7 +98,8 @@ export class JournalService {
     await this.database
       .transaction(async (tx) => {
         await change.record?.({ ...context, db: tx }, intent);
-        await markDone(tx, intent.request.id);
+        const { counted } = await markDone(tx, intent.request.id, intent.request.site);
+        if (counted) await settle({ ...context, db: tx }, intent);
         await this.outbox.add(tx, intent.event);
       }, context.db)
       .catch((cause: unknown) => {
@@ -108,15 +115,15 @@ export class JournalService {
     if (failures.length > 0) throw failures[0];
   }
 
-  private async recover({ request: { id, site }, locks }: JournalEntry): Promise<void> {
-    const { storage } = await this.sites.treeOf(site);
+  private async recover({ request: { id, site, layout }, locks }: JournalEntry): Promise<void> {
+    const tree = await this.sites.treeOf(site, layout);
     await this.database.holding(locks, async (db) => {
       const [entry] = await entriesInTheWay(db, id, []);
       if (!entry || entry.done) return;
       const { request, event } = entry;
       const fields = { site, path: request.path, type: event.type };
       try {
-        await this.finish(changeOf(request), { request, storage, db }, entry, true);
+        await this.finish(changeOf(request), { request, tree, storage: tree.storage, db }, entry, true);
         this.logger.info('Finished an interrupted change', fields);
       } catch (error) {
         if (!isFinal(error)) throw error;

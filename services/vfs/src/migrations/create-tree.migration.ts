@@ -8,6 +8,35 @@ export class CreateTree implements MigrationInterface {
     await runner.query(`
       CREATE TABLE folders (${RESOURCE_COLUMNS}, inherit boolean NOT NULL, entries jsonb NOT NULL);
 
+      CREATE TABLE mounts (${RESOURCE_COLUMNS}, outside text);
+      CREATE TABLE former_mounts (
+        site text NOT NULL,
+        id text NOT NULL,
+        spec bytea NOT NULL,
+        ended_at timestamptz NOT NULL DEFAULT now(),
+        PRIMARY KEY (site, id)
+      );
+      CREATE TABLE layouts (site text PRIMARY KEY, revision integer NOT NULL);
+
+      CREATE TABLE usage (
+        site text NOT NULL,
+        folder text COLLATE "C" NOT NULL,
+        bytes bigint NOT NULL DEFAULT 0,
+        counted_at timestamptz NOT NULL DEFAULT 'epoch',
+        tight_until timestamptz NOT NULL DEFAULT 'epoch',
+        PRIMARY KEY (site, folder)
+      );
+      CREATE TABLE reservations (
+        site text NOT NULL,
+        holder text COLLATE "C" NOT NULL,
+        folder text COLLATE "C" NOT NULL,
+        needed bigint NOT NULL,
+        granted bigint NOT NULL,
+        leased_until timestamptz NOT NULL,
+        PRIMARY KEY (site, holder)
+      );
+      CREATE INDEX ON reservations (site, folder);
+
       CREATE TABLE journal (
         id uuid PRIMARY KEY,
         locks text[] NOT NULL,
@@ -42,6 +71,8 @@ export class CreateTree implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE folders, journal, catalogue, held');
+    await runner.query(
+      'DROP TABLE folders, mounts, former_mounts, layouts, usage, reservations, journal, catalogue, held',
+    );
   }
 }

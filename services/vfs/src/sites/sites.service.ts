@@ -1,93 +1,115 @@
-import { isAbsolute, resolve } from 'node:path';
-import { create } from '@bufbuild/protobuf';
+import { create, equals } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { millisecondsOf } from '@quayside/contracts';
 import { SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
-import { MountSchema, type Mount } from '@quayside/contracts/vfs/v1/views';
-import { QuaysideError } from '@quayside/errors';
+import { VolumeSchema, type Volume } from '@quayside/contracts/vfs/v1/views';
+import { Database, type Transaction } from '@quayside/database';
+import { hasCode, QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
-import { isWithin, storageOf } from '@quayside/filesystem';
+import { MountedStorage } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
-import { Logger, Loops, Peers, Settings } from '@quayside/service';
-import type { Storage } from '@quayside/storage';
+import { Clock, Logger, Loops, Peers } from '@quayside/service';
+import { StorageSpecs } from '../storage/storage-specs.service.ts';
+import { layoutOf } from './layout.repository.ts';
+import { Places, type VolumePlace } from './places.service.ts';
+import { Tree } from './tree.ts';
 
-/** A site's files, and its settings for them. */
-export interface Tree {
-  readonly site: string;
-  readonly mount: Mount;
-  readonly storage: Storage;
-  readonly temporaryNames: string[];
-  readonly holdTemporaryMs: number;
-  readonly keepInterruptedMs: number;
-}
+/** A link on the way to a mount's target can change with no word to this service. */
+const RECHECK_PLACES_MS = 60_000;
 
 /** Knows each site's tree. While the admin service is down it goes by what it knew, so transfers go on. */
 @Injectable()
 export class SitesService {
   private readonly client: Client<typeof SiteService>;
-  private readonly trees = new Map<string, Tree>();
-  private readonly files: string;
+  private readonly trees = new Map<string, { tree: Tree; placedAt: number }>();
 
   constructor(
-    private readonly settings: Settings,
+    private readonly places: Places,
+    private readonly specs: StorageSpecs,
+    private readonly database: Database,
+    private readonly signals: Signals,
+    private readonly clock: Clock,
     private readonly logger: Logger,
     peers: Peers,
     loops: Loops,
-    signals: Signals,
   ) {
     this.client = peers.client(SiteService);
-    this.files = resolve(settings.required('FILES'));
     const loop = loops.every('Reading the sites', 2000, (signal) => this.readAll(signal));
     signals.on('sites', () => loop.wake());
   }
 
   get known(): Tree[] {
-    return [...this.trees.values()];
+    return [...this.trees.values()].map(({ tree }) => tree);
   }
 
-  async treeOf(name: string): Promise<Tree> {
-    return this.trees.get(name) ?? this.adopt((await this.client.getSite({ name })).site);
+  /** With at least this `layout`. A caller that holds a connection passes it, so as not to wait for a second. */
+  async treeOf(name: string, layout = 0, db?: Transaction): Promise<Tree> {
+    const known = this.trees.get(name)?.tree;
+    if (known && known.layout >= layout) return known;
+    const site = known?.settings ?? (await this.client.getSite({ name })).site;
+    if (!site) throw new QuaysideError('internal', 'The admin service gave no site');
+    return db ? this.adopt(db, site) : this.database.use((own) => this.adopt(own, site));
   }
 
-  private async readAll(signal: AbortSignal): Promise<void> {
+  /** With every change to the volumes that has been committed, on any replica. */
+  async currentTreeOf(name: string, db?: Transaction): Promise<Tree> {
+    return this.treeOf(name, await (db ? layoutOf(db, name) : this.database.use((own) => layoutOf(own, name))), db);
+  }
+
+  async all(signal?: AbortSignal): Promise<Site[]> {
+    const sites: Site[] = [];
     let pageToken = '';
     do {
       const page = await this.client.listSites({ pageToken }, { signal });
-      for (const site of page.sites) {
-        await this.adopt(site).catch((error: unknown) => {
-          if (this.trees.delete(site.name))
-            this.logger.error("A site's root cannot be used", { site: site.name, error });
-        });
-      }
+      sites.push(...page.sites);
       pageToken = page.nextPageToken;
     } while (pageToken !== '');
+    return sites;
   }
 
-  private async adopt(site: Site | undefined): Promise<Tree> {
-    if (!site) throw new QuaysideError('internal', 'The admin service gave no site');
-    const folder = this.rootOf(site);
-    const mount = create(MountSchema, { storage: { case: 'disk', value: { folder } } });
+  private async readAll(signal: AbortSignal): Promise<void> {
+    const gone = new Set(this.trees.keys());
+    for (const site of await this.all(signal)) {
+      gone.delete(site.name);
+      await this.database
+        .use((db) => this.adopt(db, site))
+        .catch((error: unknown) => {
+          if (!hasCode(error, 'unavailable') && this.trees.delete(site.name))
+            this.logger.error("A site's root cannot be used", { site: site.name, error });
+        });
+    }
+    for (const name of gone) this.trees.delete(name);
+  }
+
+  /** Calls may overlap. Should an older tree win, whoever needs the newer layout reads it again. */
+  private async adopt(db: Transaction, site: Site): Promise<Tree> {
+    const layout = await layoutOf(db, site.name);
     const known = this.trees.get(site.name);
-    const storage = known?.mount.storage.value?.folder === folder ? known.storage : storageOf(mount);
-    if (storage !== known?.storage) await storage.ensureFolder('/');
-    const holdTemporaryMs = millisecondsOf(site.uploads?.holdTemporaryFor);
-    const tree = {
-      site: site.name,
-      mount,
-      storage,
-      temporaryNames: holdTemporaryMs > 0 ? (site.uploads?.temporaryNames ?? []) : [],
-      holdTemporaryMs,
-      keepInterruptedMs: millisecondsOf(site.uploads?.keepInterruptedFor, Infinity),
-    };
-    this.trees.set(site.name, tree);
+    const { id, version } = known?.tree.settings.meta ?? {};
+    const isSameSite = id === site.meta?.id && version === site.meta?.version;
+    const isPlaced =
+      isSameSite && known?.tree.layout === layout && this.clock.now() - known.placedAt < RECHECK_PLACES_MS;
+    const places = isPlaced ? [...known.tree.places.values()] : await this.places.of(db, site);
+    const volumes = await this.volumesOf(db, site, places);
+    const kept = known?.tree.storage;
+    const storage = kept && areEqual(kept.volumes, volumes) ? kept : new MountedStorage(volumes);
+    if (storage !== kept || !isSameSite) await storage.storageOf(storage.volumes[0] as Volume).ensureFolder('/');
+    const tree = new Tree(site, layout, new Map(places.map((place) => [place.id, place])), storage);
+    this.trees.set(site.name, { tree, placedAt: isPlaced ? known.placedAt : this.clock.now() });
+    // A view that was fetched on the signal of the change may have been made from the old settings.
+    if (known && !isSameSite) this.signals.send('access', site.name);
     return tree;
   }
 
-  /** The admin service checks this too, but the operator may have narrowed the list since. */
-  private rootOf({ name, root = name }: Site): string {
-    const folder = resolve(this.files, root);
-    const allowed = isAbsolute(root) ? this.settings.localFolders : [this.files];
-    if (allowed.some((each) => isWithin(folder, each))) return folder;
-    throw new QuaysideError('denied', `The root of the site "${name}" is outside the folders that this server may use`);
+  private async volumesOf(db: Transaction, site: Site, places: VolumePlace[]): Promise<Volume[]> {
+    const usable = places.filter(({ folder }) => folder !== '');
+    const specs = await this.specs.of(site, usable, db);
+    const specOf = new Map(usable.map(({ id }, index) => [id, specs[index]]));
+    return places.map(({ id, path }) => create(VolumeSchema, { id, path, storage: specOf.get(id) }));
   }
+}
+
+function areEqual(these: readonly Volume[], those: readonly Volume[]): boolean {
+  return (
+    these.length === those.length && these.every((one, index) => equals(VolumeSchema, one, those[index] as Volume))
+  );
 }

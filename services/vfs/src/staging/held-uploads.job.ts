@@ -4,10 +4,11 @@ import { stableId } from '@quayside/contracts';
 import { CommitRequestSchema } from '@quayside/contracts/vfs/v1/journal';
 import { Database } from '@quayside/database';
 import { hasCode } from '@quayside/errors';
-import { childOf, nameOf, parentOf, stateOf } from '@quayside/filesystem';
+import { carry, childOf, nameOf, parentOf, Staging, stateOf } from '@quayside/filesystem';
 import { Clock, Loops } from '@quayside/service';
 import { JournalService } from '../journal/journal.service.ts';
-import { SitesService, type Tree } from '../sites/sites.service.ts';
+import { SitesService } from '../sites/sites.service.ts';
+import type { Tree } from '../sites/tree.ts';
 import { heldLongerThan, removeHeld, type Held } from './held.repository.ts';
 
 /** Publishes the uploads whose rename never came. They were acknowledged, so none may be dropped. */
@@ -39,9 +40,13 @@ export class HeldUploadsJob {
     if (await this.isBeingResumed(tree, key)) return;
     const wanted = event.file?.path ?? '';
     await storage.ensureFolder(parentOf(wanted));
+    const copyKey = await this.copyIfElsewhere(tree, key, wanted);
     for (let copy = 1; ; copy++) {
       const path = copy === 1 ? wanted : numbered(wanted, copy);
-      const change = { case: 'release', value: { heldKey: key, replace: held.replace && copy === 1 } } as const;
+      const change = {
+        case: 'release',
+        value: { heldKey: key, copyKey, replace: held.replace && copy === 1 },
+      } as const;
       const request = create(CommitRequestSchema, { id: stableId(site, key), site, actor: event.actor, path, change });
       try {
         await this.journal.commit(request);
@@ -52,6 +57,17 @@ export class HeldUploadsJob {
         return this.database.use((db) => removeHeld(db, site, [key]));
       }
     }
+  }
+
+  /** The path may have been mounted or remapped since the upload. */
+  private async copyIfElsewhere({ storage }: Tree, from: string, destination: string): Promise<string | undefined> {
+    if (storage.isOneVolume(from, destination) || !(await storage.stat(from))) return undefined;
+    const copyKey = new Staging(storage, 'vfs').newKey(destination, 'hidden');
+    await carry(storage, { from, copyKey, destination }).catch(async (error: unknown) => {
+      await storage.remove(copyKey);
+      throw error;
+    });
+    return copyKey;
   }
 
   private async isBeingResumed({ storage, holdTemporaryMs }: Tree, key: string): Promise<boolean> {

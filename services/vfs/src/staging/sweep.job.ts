@@ -1,7 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { childOf, STAGING_FOLDER, stateOf, tidySlot, withState } from '@quayside/filesystem';
+import type { Volume } from '@quayside/contracts/vfs/v1/views';
+import { Database } from '@quayside/database';
+import { childOf, privateFolderOf, stateOf, tidySlot, withState } from '@quayside/filesystem';
 import { Clock, Logger, Loops } from '@quayside/service';
-import { SitesService, type Tree } from '../sites/sites.service.ts';
+import { forgetFormerMount } from '../mounts/mounts.repository.ts';
+import { SitesService } from '../sites/sites.service.ts';
+import type { Tree } from '../sites/tree.ts';
 
 const LONGEST_PAUSE_MS = 600_000;
 /** Owner, target folder, target name. */
@@ -14,6 +18,7 @@ export class SweepJob {
 
   constructor(
     private readonly sites: SitesService,
+    private readonly database: Database,
     private readonly clock: Clock,
     private readonly logger: Logger,
     loops: Loops,
@@ -26,8 +31,23 @@ export class SweepJob {
       const pause = Math.min(tree.keepInterruptedMs / 4, LONGEST_PAUSE_MS);
       if (this.clock.now() - (this.sweptAt.get(tree.site) ?? 0) < pause) continue;
       this.sweptAt.set(tree.site, this.clock.now());
-      await this.sweep(tree, STAGING_FOLDER, SLOT_DEPTH, signal);
+      for (const volume of tree.storage.volumes) {
+        if (signal.aborted) return;
+        await this.sweepVolume(tree, volume, signal).catch((error: unknown) =>
+          this.logger.warn('Staged uploads could not be swept', { site: tree.site, path: volume.path, error }),
+        );
+      }
     }
+  }
+
+  private async sweepVolume(tree: Tree, { id, path, storage }: Volume, signal: AbortSignal): Promise<void> {
+    if (!storage) return;
+    await this.sweep(tree, privateFolderOf(id, 'staging'), SLOT_DEPTH, signal);
+    if (id === '' || path !== '') return;
+    for (const folder of ['staging', 'versions'] as const) {
+      if ((await tree.storage.names(privateFolderOf(id, folder))).length > 0) return;
+    }
+    await this.database.transaction((tx) => forgetFormerMount(tx, tree.site, id));
   }
 
   private async sweep(tree: Tree, folder: string, depth: number, signal: AbortSignal): Promise<void> {

@@ -1,6 +1,10 @@
+import { create } from '@bufbuild/protobuf';
+import { ViewSchema } from '@quayside/contracts/vfs/v1/views';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
+import { LiveView } from '@quayside/filesystem';
+import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { ALL_RIGHTS, effectiveRights } from './effective-rights.ts';
+import { ALL_RIGHTS, EntryTree } from './effective-rights.ts';
 
 const { UPLOAD, DOWNLOAD, LIST } = Right;
 
@@ -13,7 +17,7 @@ function rightsOf(
     inherit: !stops.includes(key),
     entries: Object.entries(entries).map(([id, allow]) => ({ kind: 'group' as const, id, allow })),
   }));
-  const found = effectiveRights(folders, { userId: 'me', groupIds: ['red', 'blue'], home, root });
+  const found = new EntryTree(folders).rightsWithin(root, { userId: 'me', groupIds: ['red', 'blue'], ownHome: home });
   return Object.fromEntries(found.map(({ path, allow }) => [path, allow]));
 }
 
@@ -56,4 +60,67 @@ it('tells the gateway nothing about folders outside the root', () => {
     '/home',
     '/home/in',
   ]);
+});
+
+it('allows only what both allow, when two folders become one by ignoring case', () => {
+  const at = (key: string, allow: Right[]) => ({
+    key,
+    inherit: true,
+    entries: [{ kind: 'user' as const, id: 'me', allow }],
+  });
+  const tree = new EntryTree([at('/In', [UPLOAD, LIST]), at('/in', [DOWNLOAD, LIST])], true);
+  expect(tree.decide('/IN/x', { userId: 'me', groupIds: [] }).allow).toEqual([LIST]);
+});
+
+it('gives a gateway the rights that a plain model gives, at any path', async () => {
+  const NAMES = ['a', 'ab', 'é'];
+  const names = fc.array(fc.constantFrom(...NAMES), { maxLength: 3 });
+  const folder = fc.record({
+    names,
+    inherit: fc.boolean(),
+    entries: fc.dictionary(fc.constantFrom('me', 'you', 'red', 'blue', 'green'), fc.subarray(ALL_RIGHTS)),
+  });
+  const worlds = fc.record({
+    folders: fc.uniqueArray(folder, { selector: (each) => each.names.join('/'), maxLength: 10 }),
+    groupIds: fc.subarray(['red', 'blue', 'green']),
+    home: names,
+    ownsHome: fc.boolean(),
+    homeIsRoot: fc.boolean(),
+    ignoreCase: fc.boolean(),
+    asked: fc.array(names, { minLength: 5, maxLength: 5 }),
+  });
+  type World = typeof worlds extends fc.Arbitrary<infer Each> ? Each : never;
+  const pathOf = (parts: string[]) => `/${parts.join('/')}`;
+
+  // It walks down from the root, where the product searches upwards.
+  function model({ folders, groupIds, home, ownsHome }: World, path: string[]) {
+    let held: Record<string, Right[]> = {};
+    for (let depth = 0; depth <= path.length; depth++) {
+      const here = pathOf(path.slice(0, depth));
+      const { inherit = true, entries = {} } = folders.find((each) => pathOf(each.names) === here) ?? {};
+      held = { ...(inherit ? held : {}), ...entries };
+      if (ownsHome && here === pathOf(home) && !['me', ...groupIds].some((id) => id in entries)) held.me = ALL_RIGHTS;
+    }
+    return new Set(held.me ?? groupIds.flatMap((id) => held[id] ?? []));
+  }
+
+  const agrees = async (world: World) => {
+    const { groupIds, ignoreCase } = world;
+    const folders = world.folders.map(({ names: parts, inherit, entries }) => ({
+      key: pathOf(parts),
+      inherit,
+      entries: Object.entries(entries).map(([id, allow]) => ({ kind: 'group' as const, id, allow })),
+    }));
+    const tree = new EntryTree(folders, ignoreCase);
+    const holder = { userId: 'me', groupIds, ownHome: world.ownsHome ? pathOf(world.home) : undefined };
+    const top = world.homeIsRoot ? world.home : [];
+    const view = create(ViewSchema, { ignoreCase, rights: tree.rightsWithin(pathOf(top), holder) });
+    const scope = await new LiveView(async () => ({ view })).current();
+    for (const path of world.asked.map((below) => [...top, ...below])) {
+      const respelled = (ignoreCase ? pathOf(path).toUpperCase() : pathOf(path)).normalize('NFD');
+      expect(scope.rightsAt(respelled)).toEqual(model(world, path));
+      expect(new Set(tree.decide(respelled, holder).allow)).toEqual(model(world, path));
+    }
+  };
+  await fc.assert(fc.asyncProperty(worlds, agrees), { seed: 5, numRuns: 1500 });
 });

@@ -1,58 +1,58 @@
-import { PrincipalService, type Principal } from '@quayside/contracts/auth/v1/sign_in';
-import {
-  ViewService,
-  type GetSiteViewRequest,
-  type GetSiteViewResponseSchema,
-  type GetUserViewRequest,
-  type GetUserViewResponseSchema,
-} from '@quayside/contracts/vfs/v1/views';
-import { Database } from '@quayside/database';
-import { hasCode, QuaysideError } from '@quayside/errors';
-import { sitePath } from '@quayside/filesystem';
-import type { Client } from '@quayside/rpc';
-import { Peers, RpcController, type Reply } from '@quayside/service';
-import { foldersConcerning } from '../folders/folders.repository.ts';
+import * as api from '@quayside/contracts/vfs/v1/views';
+import { QuaysideError } from '@quayside/errors';
+import { isWithin } from '@quayside/filesystem';
+import { RpcController, type Reply } from '@quayside/service';
 import { SitesService } from '../sites/sites.service.ts';
-import { ALL_RIGHTS, effectiveRights } from './effective-rights.ts';
+import type { Tree } from '../sites/tree.ts';
+import { ALL_RIGHTS } from './effective-rights.ts';
+import { Standings } from './standings.service.ts';
 
-@RpcController(ViewService)
+@RpcController(api.ViewService)
 export class ViewsController {
-  private readonly principals: Client<typeof PrincipalService>;
-
   constructor(
     private readonly sites: SitesService,
-    private readonly database: Database,
-    peers: Peers,
-  ) {
-    this.principals = peers.client(PrincipalService);
-  }
+    private readonly standings: Standings,
+  ) {}
 
-  async getUserView({ site, userId }: GetUserViewRequest): Reply<typeof GetUserViewResponseSchema> {
-    const [principal, tree] = await Promise.all([this.enabledUser(site, userId), this.sites.treeOf(site)]);
-    const home = sitePath(principal.home);
-    const { settings, credentialStamp } = principal;
-    const root = settings?.homeIsRoot ? home : '/';
-    const groupIds = principal.groups.map((group) => group.id);
-    const [folders] = await Promise.all([
-      this.database.use((db) => foldersConcerning(db, site, [userId, ...groupIds])),
-      tree.storage.ensureFolder(home),
+  async getUserView({ site, userId }: api.GetUserViewRequest): Reply<typeof api.GetUserViewResponseSchema> {
+    const [principal, tree] = await Promise.all([
+      this.standings.principalOf(site, userId),
+      this.sites.currentTreeOf(site),
     ]);
-    const rights = effectiveRights(folders, { userId, groupIds, home, root });
-    const { mount, temporaryNames } = tree;
-    return { view: { site, owner: userId, root, home, mount, rights, temporaryNames, settings, credentialStamp } };
+    if (!principal?.settings?.enabled) throw new QuaysideError('unauthenticated', 'The account is disabled or deleted');
+    const { settings, credentialStamp } = principal;
+    const { home, root, quota, holder, entries } = await this.standings.of(tree, principal);
+    if (settings.createHome) await tree.storage.ensureFolder(home);
+    const rights = entries.rightsWithin(root, holder);
+    const own = tree.storage.volumeOf(root);
+    const volumes = tree.storage.volumes.filter((volume) => volume === own || isWithin(volume.path, root));
+    const { temporaryNames } = tree;
+    const view = { owner: userId, root, home, volumes, rights, quota, temporaryNames, settings, credentialStamp };
+    return { view: { ...commonTo(tree), ...view } };
   }
 
-  async getSiteView({ site }: GetSiteViewRequest): Reply<typeof GetSiteViewResponseSchema> {
-    const { mount } = await this.sites.treeOf(site);
-    return { view: { site, owner: 'rules', root: '/', home: '/', mount, rights: [{ path: '/', allow: ALL_RIGHTS }] } };
+  async getSiteView({ site, userId }: api.GetSiteViewRequest): Reply<typeof api.GetSiteViewResponseSchema> {
+    const tree = await this.sites.currentTreeOf(site);
+    const principal = userId === '' ? undefined : await this.standings.principalOf(site, userId);
+    const user = principal && (await this.standings.of(tree, principal));
+    const rights = [{ path: '/', allow: ALL_RIGHTS }];
+    const view = {
+      owner: 'rules',
+      root: '/',
+      home: '/',
+      volumes: [...tree.storage.volumes],
+      rights,
+      quota: user?.quota,
+    };
+    return { view: { ...commonTo(tree), ...view }, userRights: user?.entries.rightsWithin('/', user.holder) };
   }
+}
 
-  private async enabledUser(site: string, userId: string): Promise<Principal> {
-    const found = await this.principals.getPrincipal({ site, userId }).catch((error: unknown) => {
-      if (!hasCode(error, 'notFound')) throw error;
-    });
-    if (!found?.principal?.settings?.enabled)
-      throw new QuaysideError('unauthenticated', 'The account is disabled or deleted');
-    return found.principal;
-  }
+function commonTo({
+  site,
+  layout,
+  bannedFiles,
+  ignoreCase,
+}: Tree): Pick<api.View, 'site' | 'layout' | 'bannedFiles' | 'ignoreCase'> {
+  return { site, layout, bannedFiles, ignoreCase };
 }

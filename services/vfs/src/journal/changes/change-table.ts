@@ -9,6 +9,7 @@ import { release } from './release.change.ts';
 import { removeFolder } from './remove-folder.change.ts';
 import { rename } from './rename.change.ts';
 import { setTimes } from './set-times.change.ts';
+import { transfer } from './transfer.change.ts';
 
 export function changeOf({ path, change }: CommitRequest): Change {
   switch (change.case) {
@@ -19,7 +20,7 @@ export function changeOf({ path, change }: CommitRequest): Change {
     case 'deleteFile':
       return deleteFile(path, change.value);
     case 'rename':
-      return rename(path, change.value);
+      return change.value.copyKey === '' ? rename(path, change.value) : transfer(path, change.value);
     case 'makeFolder':
       return makeFolder(path);
     case 'removeFolder':

@@ -16,7 +16,8 @@ function deletePublished(path: string, ifTag: string): Change {
       const { tag, size } = await existing(storage, path, 'file');
       checkTag(ifTag, tag);
       const { sha256, traceId } = await provenanceOf(db, request.site, tag);
-      return { event: { type: 'file.deleted', traceId, file: { path, bytes: BigInt(size), sha256 } }, tag };
+      const event = { type: 'file.deleted', traceId, file: { path, bytes: BigInt(size), sha256 } };
+      return { event, tag, growth: [{ path, bytes: -size }] };
     },
     async apply({ storage }, { tag }, again) {
       if (!again || (await storage.stat(path))?.tag === tag) await storage.remove(path);

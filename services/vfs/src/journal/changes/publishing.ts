@@ -1,8 +1,8 @@
 import { QuaysideError } from '@quayside/errors';
-import { parentOf, tidySlot, versionKeyOf, VERSIONS_FOLDER, withState } from '@quayside/filesystem';
+import { parentOf, tidySlot, versionIdOf, versionKeyOf, withState } from '@quayside/filesystem';
 import type { Entry, Storage } from '@quayside/storage';
 import { catalogue, uncatalogue } from '../catalogue.repository.ts';
-import type { Context, Intent } from '../change.ts';
+import type { Context, Intent, Plan } from '../change.ts';
 
 export function stagedFileIsGone(): QuaysideError {
   return new QuaysideError('notFound', 'The upload was deleted or had expired before it was finished');
@@ -15,17 +15,25 @@ export async function stagedFile(storage: Storage, key: string, bytes: bigint | 
   return entry;
 }
 
+export function placement(path: string, staged: Entry, replaced?: Entry): Omit<Plan, 'event'> {
+  return {
+    tag: staged.tag,
+    replacedTag: replaced?.tag,
+    growth: [{ path, bytes: staged.size - (replaced?.size ?? 0) }],
+  };
+}
+
 /** Keeps a version for the rules, then moves the staged file into place in one step. */
 export async function putInPlace(
   { request: { id, path }, storage }: Context,
   { tag }: Intent,
   { key, replace, again }: { key: string; replace: boolean; again: boolean },
 ): Promise<void> {
-  const version = versionKeyOf(id);
+  const version = versionKeyOf(versionIdOf(id, key));
   const isWaiting = !again || (await storage.stat(key))?.tag === tag;
   try {
     if (isWaiting) {
-      await storage.keep(key, version);
+      await storage.keep(key, version, path);
       await storage.move(key, path, { replace });
     } else if (!(await storage.stat(version))) {
       throw stagedFileIsGone();
@@ -35,7 +43,7 @@ export async function putInPlace(
     if (error instanceof QuaysideError && error.code !== 'unavailable') await storage.remove(version);
     throw error;
   }
-  await Promise.all([storage.syncFolder(parentOf(path)), storage.syncFolder(VERSIONS_FOLDER)]);
+  await Promise.all([storage.syncFolder(parentOf(path)), storage.syncFolder(parentOf(version))]);
 }
 
 export async function recordPlacement({ db }: Context, { event, tag, replacedTag }: Intent): Promise<void> {
