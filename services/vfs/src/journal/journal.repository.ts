@@ -13,14 +13,18 @@ const COLUMNS = 'locks, request, event, tag, replaced_tag AS "replacedTag", done
 
 export async function recordIntent(db: Transaction, intent: Intent, locks: string[]): Promise<void> {
   const { request, event, tag, replacedTag } = intent;
-  await db.query('INSERT INTO journal (id, locks, request, event, tag, replaced_tag) VALUES ($1, $2, $3, $4, $5, $6)', [
-    request.id,
-    locks,
-    Buffer.from(toBinary(CommitRequestSchema, request)),
-    Buffer.from(toBinary(EventSchema, event)),
-    tag,
-    replacedTag,
-  ]);
+  await db.query(
+    'INSERT INTO journal (id, locks, request, event, tag, replaced_tag, site) VALUES ($1, $2, $3, $4, $5, $6, $7)',
+    [
+      request.id,
+      locks,
+      Buffer.from(toBinary(CommitRequestSchema, request)),
+      Buffer.from(toBinary(EventSchema, event)),
+      tag,
+      replacedTag,
+      request.site,
+    ],
+  );
 }
 
 /** It also tells whether the size of any folder of the site is kept count of, which saves most commits a statement. */

@@ -39,6 +39,7 @@ export class CreateTree implements MigrationInterface {
 
       CREATE TABLE journal (
         id uuid PRIMARY KEY,
+        site text NOT NULL,
         locks text[] NOT NULL,
         request bytea NOT NULL,
         event bytea NOT NULL,
