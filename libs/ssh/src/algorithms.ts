@@ -49,6 +49,20 @@ export const KNOWN_ALGORITHMS: Algorithms = {
   ],
 };
 
+/** NIST curves or Diffie-Hellman groups, AES and SHA-2. */
+const APPROVED =
+  /^(ecdh-sha2-|ecdsa-sha2-|rsa-sha2-|aes\d+-|diffie-hellman-group\d+-sha(256|512)$|hmac-sha2-(256|512)(-etm@.*)?$)/;
+
+/** Whether FIPS mode allows an algorithm of any kind, signatures included. */
+export function isApproved(name: string): boolean {
+  return APPROVED.test(name);
+}
+
+/** The approved part of a list or, if it has none, of the default. */
+export function approvedOf(kind: keyof Algorithms, names: readonly string[] = []): string[] {
+  return (names.some(isApproved) ? names : DEFAULT_ALGORITHMS[kind]).filter(isApproved);
+}
+
 /** The names in a list with commas between. */
 export function namesIn(list: string): string[] {
   return [...new Set(list.split(',').map((name) => name.trim()))].filter((name) => name !== '');

@@ -1,6 +1,7 @@
 import { QuaysideError } from '@quayside/errors';
+import { SIGNATURE_ALGORITHMS } from '@quayside/ssh-keys';
 import ssh2, { type ParsedKey } from 'ssh2';
-import { algorithmProblem, type Algorithms, DEFAULT_ALGORITHMS } from './algorithms.ts';
+import { algorithmProblem, type Algorithms, approvedOf, DEFAULT_ALGORITHMS, isApproved } from './algorithms.ts';
 import { KexInit, type Offer } from './ssh2-internals.ts';
 
 export interface ServerOptions extends Partial<Algorithms> {
@@ -11,6 +12,8 @@ export interface ServerOptions extends Partial<Algorithms> {
   readonly comment?: string;
   /** Shown before the sign-in. */
   readonly banner?: string;
+  /** Leaves out every algorithm that FIPS does not approve, for host keys and users' keys too. */
+  readonly fips?: boolean;
 }
 
 /** All that a server tells a client that it does not know yet. */
@@ -20,6 +23,8 @@ export interface ServerIdentity {
   /** By signature algorithm. */
   readonly hostKeys: Readonly<Record<string, ParsedKey>>;
   readonly offer: Offer;
+  /** Those that a user's key may sign with. */
+  readonly signatureAlgorithms: readonly string[];
   /** Empty for none. */
   readonly banner: string;
 }
@@ -29,7 +34,12 @@ const STRICT_KEY_EXCHANGE = 'kex-strict-s-v00@openssh.com';
 
 export function identityOf(options: ServerOptions): ServerIdentity {
   const { softwareVersion = 'Quayside', comment, banner = '' } = options;
-  const hostKeys = byAlgorithm(options.hostKeys);
+  const isAllowed = (name: string): boolean => !options.fips || isApproved(name);
+  const hostKeys = Object.fromEntries(
+    Object.entries(byAlgorithm(options.hostKeys)).filter(([name]) => isAllowed(name)),
+  );
+  if (Object.keys(hostKeys).length === 0)
+    throw new QuaysideError('invalid', 'FIPS mode needs an RSA or ECDSA host key');
   // One client's zlib would take the event loop from all the others.
   const each = { cipher: chosen(options, 'ciphers'), mac: chosen(options, 'macs'), compress: ['none'], lang: [] };
   const kex = [...chosen(options, 'keyExchanges'), STRICT_KEY_EXCHANGE];
@@ -37,6 +47,7 @@ export function identityOf(options: ServerOptions): ServerIdentity {
     greeting: comment ? `${softwareVersion} ${comment}` : softwareVersion,
     hostKeys,
     offer: new KexInit({ kex, serverHostKey: Object.keys(hostKeys), cs: each, sc: each }),
+    signatureAlgorithms: SIGNATURE_ALGORITHMS.filter(isAllowed),
     // RFC 4252 section 5.4.
     banner: banner.trim() === '' ? '' : `${banner.trimEnd().replace(/\r\n?|\n/g, '\r\n')}\r\n`,
   };
@@ -46,7 +57,7 @@ function chosen(options: ServerOptions, kind: keyof Algorithms): readonly string
   const names = options[kind] ?? DEFAULT_ALGORITHMS[kind];
   const problem = algorithmProblem(kind, names);
   if (problem) throw new QuaysideError('invalid', `${kind}: ${problem}`);
-  return names;
+  return options.fips ? approvedOf(kind, names) : names;
 }
 
 function byAlgorithm(privateKeys: readonly string[]): Record<string, ParsedKey> {

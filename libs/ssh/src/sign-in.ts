@@ -150,7 +150,7 @@ export class SignIn {
 
   /** Some clients sign with every key of their agent without asking first, so an unknown key is free either way. */
   async #tryKey(login: string, request: KeyRequest): Promise<void> {
-    const problem = problemWith(request);
+    const problem = problemWith(request, this.#transport.signatureAlgorithms);
     this.lastKeyAttempt = { login, problem: problem ?? this.lastKeyAttempt?.problem };
     if (problem !== undefined) return this.#refuse();
     const { blob, fingerprint } = keyFromBlob(request.blob);
@@ -196,13 +196,14 @@ export class SignIn {
   }
 }
 
-function problemWith({ algorithm, blob }: KeyRequest): string | undefined {
+function problemWith({ algorithm, blob }: KeyRequest, allowed: readonly string[]): string | undefined {
   try {
     keyFromBlob(blob);
   } catch (error) {
     return messageOf(error);
   }
-  if (SIGNATURE_ALGORITHMS.includes(algorithm)) return undefined;
+  if (allowed.includes(algorithm)) return undefined;
+  if (SIGNATURE_ALGORITHMS.includes(algorithm)) return 'FIPS mode needs an RSA or ECDSA key';
   return algorithm === 'ssh-rsa'
     ? 'the client signs with SHA-1 (ssh-rsa); it needs rsa-sha2-256, or an ECDSA or Ed25519 key'
     : 'the signature algorithm is not supported';

@@ -1,6 +1,5 @@
 import type { Duplex } from 'node:stream';
 import { messageOf } from '@quayside/errors';
-import { SIGNATURE_ALGORITHMS } from '@quayside/ssh-keys';
 import { encode, type Field } from './wire/encode.ts';
 import { ProtocolError } from './wire/field-reader.ts';
 import type { ServerIdentity } from './identity.ts';
@@ -39,6 +38,8 @@ const MAX_FIRST_LINE_BYTES = 8192;
 export class Transport {
   /** The client's identification line, once it has sent one. */
   clientVersion: string | undefined;
+  /** Those that a user's key may sign with. */
+  readonly signatureAlgorithms: readonly string[];
 
   readonly #socket: Duplex;
   readonly #listener: TransportListener;
@@ -59,6 +60,7 @@ export class Transport {
   #isClosed = false;
 
   constructor(socket: Duplex, identity: ServerIdentity, limits: ServerLimits, listener: TransportListener) {
+    this.signatureAlgorithms = identity.signatureAlgorithms;
     this.#socket = socket;
     this.#listener = listener;
     this.#limits = limits;
@@ -233,7 +235,7 @@ export class Transport {
       this.#notes = undefined;
       this.#pool = new PacketPool(protocol._cipher);
       this.#bytesUnderKey = 0;
-      if (wantsExtensions) this.send(Message.extensionInfo, 1, 'server-sig-algs', SIGNATURE_ALGORITHMS.join(','));
+      if (wantsExtensions) this.send(Message.extensionInfo, 1, 'server-sig-algs', this.signatureAlgorithms.join(','));
       for (const payload of this.#held.splice(0)) this.#encrypt(payload);
       this.#listener.drained();
     };

@@ -1,6 +1,7 @@
 import { constants } from 'node:crypto';
 import type { SecureContextOptions, SecureVersion } from 'node:tls';
 import { cipherProblem, defaultCiphers, effectiveCiphers } from './ciphers.ts';
+import { approvedCiphers, approvedVersions, FIPS_OPTIONS } from './fips.ts';
 import type { Level, TlsSettings } from './levels.ts';
 import { AVAILABLE_VERSIONS, readVersions } from './versions.ts';
 
@@ -38,15 +39,17 @@ export interface TlsPolicy {
 }
 
 /** Each of the two settings comes from the first level with a usable value. Lists are never merged. */
-export function decide(levels: readonly Level[]): TlsPolicy {
+export function decide(levels: readonly Level[], { fips = false }: { fips?: boolean } = {}): TlsPolicy {
   const forVersions = ask(levels, 'versions', (value) => {
     const list = readVersions(value);
     return 'problem' in list ? list.problem : undefined;
   });
   const list = readVersions(forVersions.value ?? '');
-  const versions = 'versions' in list ? list.versions : DEFAULT_VERSIONS;
+  const chosen = 'versions' in list ? list.versions : DEFAULT_VERSIONS;
+  const versions = fips ? approvedVersions(chosen) : chosen;
   const forCiphers = ask(levels, 'ciphers', cipherProblem);
-  const ciphers = effectiveCiphers(forCiphers.value ?? defaultCiphers(versions), versions);
+  const listed = effectiveCiphers(forCiphers.value ?? defaultCiphers(versions), versions);
+  const ciphers = fips ? approvedCiphers(listed) : listed;
   const decisions: Decision[] = [
     { setting: 'versions', level: forVersions.level, steps: forVersions.steps, result: versions.join(':') },
     { setting: 'ciphers', level: forCiphers.level, steps: forCiphers.steps, result: ciphers },
@@ -54,7 +57,7 @@ export function decide(levels: readonly Level[]): TlsPolicy {
   const problems = decisions.flatMap(({ setting, steps }) =>
     steps.flatMap(({ level, problem }) => (problem ? `${level}.${setting} is ignored: ${problem}` : [])),
   );
-  return { options: optionsOf(versions, ciphers), decisions, problems };
+  return { options: { ...optionsOf(versions, ciphers), ...(fips && FIPS_OPTIONS) }, decisions, problems };
 }
 
 function ask(
