@@ -26,7 +26,8 @@ RUN ln -s /opt/quayside/bin/quayside.js /usr/local/bin/quayside \
     done
 # A checkout does without the native addons, slowly. An image must not.
 RUN node --eval "for (const addon of process.argv.slice(1)) require('/opt/quayside/' + addon)" \
-      node_modules/ssh2/lib/protocol/crypto/build/Release/sshcrypto.node libs/filesystem/native/hash.node \
+      node_modules/ssh2/lib/protocol/crypto/build/Release/sshcrypto.node \
+      libs/filesystem/native/hash.node libs/storage/native/chunks.node \
  && quayside --version
 
 LABEL org.opencontainers.image.title=Quayside org.opencontainers.image.licenses=Apache-2.0

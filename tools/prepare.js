@@ -1,14 +1,14 @@
 // Brings a checkout to where it can run: installs, compiles and builds whatever is missing or out of date.
 // It runs on Node 20, before anything is installed.
+import { buildAddons } from './prepare/addons.js';
 import { build } from './prepare/build.js';
 import { buildCipherBinding } from './prepare/cipher-binding.js';
-import { buildHashBinding } from './prepare/hash-binding.js';
 import { install } from './prepare/install.js';
 
 try {
   install();
   buildCipherBinding();
-  buildHashBinding();
+  buildAddons();
   build();
 } catch (error) {
   console.error(`error: ${error.message}`);

@@ -8,6 +8,10 @@ export function isPrivateKey(key: string): boolean {
   return key.startsWith(`/${PRIVATE_NAME}/`);
 }
 
+export function checkKey(key: string): void {
+  if (!key.startsWith('/') || /\/\.{1,2}(\/|$)|\/\/|\0/.test(key)) throw new Error(`Not a storage key: ${key}`);
+}
+
 export interface Entry {
   readonly kind: 'file' | 'folder';
   readonly size: number;
@@ -15,7 +19,7 @@ export interface Entry {
   /** When it was last touched in any way. Unlike `modified`, a client cannot set this. */
   readonly changed: Date;
   readonly readOnly: boolean;
-  /** Differs once the content differs. A rename keeps it. */
+  /** Differs once the content differs. A rename keeps it. Empty in a listing that cannot tell. */
   readonly tag: string;
 }
 
@@ -83,6 +87,8 @@ export interface Storage {
   /** Makes changes to a folder's list of names survive a loss of power. */
   syncFolder(key: string): Promise<void>;
   space(): Promise<Space>;
+  /** For a file in the private folder, where the storage knows such a thing. */
+  makeReadOnly?(key: string): Promise<void>;
   /** Does the work that removals and crashes have left. Only one caller at a time, on all machines together. */
   maintain?(signal: AbortSignal): Promise<void>;
 }

@@ -1,4 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
+import { lengthOf } from '../buffers.ts';
 import type { Entry, StoredFile, Times } from '../storage.ts';
 import { entryOf } from './entry.ts';
 import { failure, rethrow } from './failures.ts';
@@ -12,7 +13,7 @@ export class DiskFile implements StoredFile {
   /** Linux reports a failed write-back once, and the next sync succeeds with the data gone. */
   private syncFailure?: unknown;
 
-  constructor(private readonly handle: FileHandle) {}
+  constructor(protected readonly handle: FileHandle) {}
 
   async stat(): Promise<Entry> {
     const entry = entryOf(await this.handle.stat({ bigint: true }).catch(rethrow));
@@ -33,7 +34,7 @@ export class DiskFile implements StoredFile {
   }
 
   async write(chunks: readonly Buffer[], position: number): Promise<void> {
-    const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const length = lengthOf(chunks);
     let rest = chunks;
     for (let written = 0; written < length;) {
       // A short write hides its cause, which the next attempt reports.

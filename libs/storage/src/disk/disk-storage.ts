@@ -1,9 +1,22 @@
 import { constants } from 'node:fs';
-import { lutimes, mkdir, open, opendir, readdir, realpath, rmdir, statfs, unlink } from 'node:fs/promises';
+import {
+  chmod,
+  lutimes,
+  mkdir,
+  open,
+  opendir,
+  readdir,
+  realpath,
+  rmdir,
+  statfs,
+  type FileHandle,
+} from 'node:fs/promises';
 import { basename, dirname } from 'node:path/posix';
 import { hasCode, QuaysideError, systemCode } from '@quayside/errors';
 import {
+  checkKey,
   PRIVATE_NAME,
+  STAGING_FOLDER,
   type Entry,
   type NamedEntry,
   type Space,
@@ -15,7 +28,9 @@ import { openConfined, pinFolder, type PinnedFolder } from './confined.ts';
 import { DiskFile } from './disk-file.ts';
 import { entryAt } from './entry.ts';
 import { except, failure, rethrow } from './failures.ts';
-import { linkOrCopy, moveFile, renameToFreeName } from './move.ts';
+import { linkOrCopy, moveFile, PLAIN_DISPOSAL, renameToFreeName, type Disposal } from './move.ts';
+import { WipedFile } from './wiped-file.ts';
+import { BIN_FOLDER, emptyBin, Wiper } from './wiper.ts';
 
 const LIST_BATCH = 128;
 /** Programs in the server's group may read what is published. Others may not. */
@@ -26,7 +41,11 @@ const FOLDER_MODE = 0o770;
 export class DiskStorage implements Storage {
   private realRoot?: string;
 
-  constructor(private readonly root: string) {}
+  /** `wipePasses` is how often the bytes of a removed or replaced file are overwritten. */
+  constructor(
+    private readonly root: string,
+    private readonly wipePasses = 0,
+  ) {}
 
   async stat(key: string): Promise<Entry | undefined> {
     try {
@@ -54,12 +73,16 @@ export class DiskStorage implements Storage {
 
   async open(key: string, access: 'read' | 'write'): Promise<StoredFile> {
     const flags = access === 'read' ? constants.O_RDONLY : constants.O_RDWR;
-    return new DiskFile(await openConfined(await this.pathOf(key), flags).catch(rethrow));
+    const handle = await openConfined(await this.pathOf(key), flags).catch(rethrow);
+    if (this.wipePasses === 0 || access === 'write') return this.fileOf(handle);
+    // A staged file may still be growing.
+    const stats = key.startsWith(`${STAGING_FOLDER}/`) ? undefined : await handle.stat().catch(() => undefined);
+    return new WipedFile(handle, 0, stats?.size);
   }
 
   async create(key: string): Promise<StoredFile> {
     const path = await this.pathOf(key);
-    return new DiskFile(
+    return this.fileOf(
       await withPrivateFolder(dirname(path), () => open(path, 'wx+', FILE_MODE), { likelyMissing: true }),
     );
   }
@@ -72,7 +95,7 @@ export class DiskStorage implements Storage {
         await attempt();
       } catch (error) {
         if (!hasCode(error, 'alreadyExists')) throw error;
-        await unlink(target);
+        await (await this.disposal()).remove(target);
         await attempt();
       }
     });
@@ -84,13 +107,14 @@ export class DiskStorage implements Storage {
         const entry = await entryAt(source);
         if (!entry) throw failure('ENOENT');
         if (from === to) return;
-        await (entry.kind === 'file' ? moveFile(source, target, replace) : renameToFreeName(source, target));
+        if (entry.kind === 'folder') await renameToFreeName(source, target);
+        else await moveFile(source, target, replace, await this.disposal());
       }),
     );
   }
 
   async remove(key: string): Promise<void> {
-    await this.at(key, unlink).catch((error: unknown) => {
+    await this.at(key, async (path) => (await this.disposal()).remove(path)).catch((error: unknown) => {
       if (!hasCode(error, 'notFound')) throw error;
     });
   }
@@ -131,6 +155,22 @@ export class DiskStorage implements Storage {
     return { totalBytes: blocks * bsize, freeBytes: bavail * bsize };
   }
 
+  makeReadOnly(key: string): Promise<void> {
+    return this.at(key, (path) => chmod(path, FILE_MODE & 0o444));
+  }
+
+  async maintain(signal: AbortSignal): Promise<void> {
+    await emptyBin(await this.pathOf(BIN_FOLDER), signal).catch(rethrow);
+  }
+
+  private fileOf(handle: FileHandle): StoredFile {
+    return this.wipePasses === 0 ? new DiskFile(handle) : new WipedFile(handle, this.wipePasses);
+  }
+
+  private async disposal(): Promise<Disposal> {
+    return this.wipePasses === 0 ? PLAIN_DISPOSAL : new Wiper(await this.pathOf(BIN_FOLDER), this.wipePasses);
+  }
+
   private async *entriesOf(key: string, wanted?: (name: string) => boolean): AsyncIterable<NamedEntry> {
     try {
       await using folder = await pinFolder(await this.pathOf(key));
@@ -164,7 +204,7 @@ export class DiskStorage implements Storage {
   }
 
   private async pathOf(key: string): Promise<string> {
-    if (!key.startsWith('/') || /\/\.{1,2}(\/|$)|\/\/|\0/.test(key)) throw new Error(`Not a storage key: ${key}`);
+    checkKey(key);
     this.realRoot ??= await realpath(this.root).catch((cause: unknown) => {
       throw new QuaysideError('unavailable', "The site's root folder cannot be reached", { cause });
     });

@@ -1,20 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { copyFile, link, lstat, mkdir, open, rename, rm, rmdir, unlink } from 'node:fs/promises';
+import { copyFile, link, lstat, mkdir, open, rename, rmdir, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { systemCode } from '@quayside/errors';
 import { PRIVATE_NAME } from '../storage.ts';
 import { except, failure } from './failures.ts';
 
 /** How file systems without hard links refuse one. */
-const NO_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS', 'EMLINK', 'EACCES'];
+export const NO_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS', 'EMLINK', 'EACCES'];
 
-export async function moveFile(from: string, to: string, replace: boolean): Promise<void> {
+/** The two steps by which content leaves a disk. */
+export interface Disposal {
+  remove(path: string): Promise<void>;
+  replace(from: string, to: string): Promise<void>;
+}
+
+export const PLAIN_DISPOSAL: Disposal = { remove: (path) => unlink(path), replace: (from, to) => rename(from, to) };
+
+export async function moveFile(from: string, to: string, replace: boolean, disposal = PLAIN_DISPOSAL): Promise<void> {
   try {
-    await (replace ? rename(from, to) : renameFileToFreeName(from, to));
+    await (replace ? disposal.replace(from, to) : renameFileToFreeName(from, to));
   } catch (error) {
     if (systemCode(error) !== 'EXDEV') throw error;
-    await moveToOtherDisk(from, to, replace);
+    await moveToOtherDisk(from, to, replace, disposal);
   }
 }
 
@@ -52,20 +60,20 @@ async function areOneFile(one: string, other: string): Promise<boolean> {
 }
 
 /** For a volume that is mounted inside the tree. The copy is hidden there until it is whole. */
-async function moveToOtherDisk(from: string, to: string, replace: boolean): Promise<void> {
+async function moveToOtherDisk(from: string, to: string, replace: boolean, disposal: Disposal): Promise<void> {
   const hidden = `${dirname(to)}/${PRIVATE_NAME}`;
   const copy = `${hidden}/${randomUUID()}`;
   try {
     await mkdir(hidden, { recursive: true, mode: 0o700 });
     await copySynced(from, copy);
-    await (replace ? rename(copy, to) : renameFileToFreeName(copy, to));
+    await (replace ? disposal.replace(copy, to) : renameFileToFreeName(copy, to));
   } finally {
-    await rm(copy, { force: true });
+    await disposal.remove(copy).catch(except('ENOENT'));
     await rmdir(hidden).catch(except('ENOTEMPTY', 'ENOENT'));
   }
   await using folder = await open(dirname(to));
   await folder.sync();
-  await unlink(from);
+  await disposal.remove(from);
 }
 
 async function copySynced(from: string, to: string): Promise<void> {
