@@ -27,6 +27,9 @@ export const DEBIAN_PEERS = {
   'ssh-audit': { package: 'ssh-audit', file: '/usr/bin/ssh-audit' },
   proftpd: { package: 'proftpd-core', file: '/usr/sbin/proftpd' },
   'proftpd-tls': { package: 'proftpd-mod-crypto', file: '/usr/lib/proftpd/mod_tls.so' },
+  ip: { package: 'iproute2', file: '/usr/sbin/ip' },
+  nft: { package: 'nftables', file: '/usr/sbin/nft' },
+  bwrap: { package: 'bubblewrap', file: '/usr/bin/bwrap' },
   tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
 

@@ -27,8 +27,14 @@ export interface Sshd extends SshLogin, SshKey {
   stop(): Promise<void>;
 }
 
-/** OpenSSH's server on 127.0.0.1. It admits the user who runs the tests, by key. `settings` go in its sshd_config. */
-export async function startSshd(settings: Readonly<Record<string, string>> = {}): Promise<Sshd> {
+/**
+ * OpenSSH's server on 127.0.0.1. It admits the user who runs the tests, by key. `settings` go in its sshd_config, and
+ * `prefix` before its command, as to enter a network namespace.
+ */
+export async function startSshd(
+  settings: Readonly<Record<string, string>> = {},
+  prefix: readonly string[] = [],
+): Promise<Sshd> {
   const claim = await claimPortOffset();
   const port = PORTS.sftp + claim.offset;
   const [own, folder] = [temporaryFolder('sshd'), temporaryFolder('remote')];
@@ -60,7 +66,8 @@ export async function startSshd(settings: Readonly<Record<string, string>> = {})
       stopSignal: 'SIGTERM',
       async prepare() {
         listening = false;
-        return { file: '/usr/sbin/sshd', args: ['-D', '-e', '-f', join(own, 'sshd_config')], cwd: own, env: {} };
+        const [file = '', ...args] = [...prefix, '/usr/sbin/sshd', '-D', '-e', '-f', join(own, 'sshd_config')];
+        return { file, args, cwd: own, env: {} };
       },
       isReady: async () => listening,
     },

@@ -26,7 +26,7 @@ spec:
       {{- include "quayside.clientPod" $ | nindent 6 }}
       initContainers:
         - name: wait
-          command: [quayside, wait, --seconds, "600"]
+          command: [quayside, wait, --timeout, 10m]
           {{- include "quayside.clientContainer" $ | nindent 10 }}
       containers:
         - name: apply

@@ -11,7 +11,7 @@ spec:
   containers:
     {{- if not .Values.edgeOnly }}
     - name: services
-      command: [quayside, wait, --seconds, "60"]
+      command: [quayside, wait, --timeout, 1m]
       {{- include "quayside.clientContainer" . | nindent 6 }}
     {{- end }}
     {{- with $sftp }}

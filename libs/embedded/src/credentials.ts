@@ -15,6 +15,10 @@ export function randomPassword(): string {
   return Array.from({ length: 24 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
 }
 
+export function randomToken(): string {
+  return `qs_${randomBytes(32).toString('base64url')}`;
+}
+
 /** Makes the file that QUAYSIDE_MASTER_KEY_FILE names. */
 export function ensureMasterKey(path: string): void {
   ensurePrivateFile(path, () => `${randomBytes(32).toString('base64')}\n`);
@@ -23,8 +27,7 @@ export function ensureMasterKey(path: string): void {
 /** Makes the file that QUAYSIDE_BOOTSTRAP_ADMIN_FILE names. */
 export function ensureFirstAdministrator(path: string): FirstAdministrator {
   const make = (): string => {
-    const token = `qs_${randomBytes(32).toString('base64url')}`;
-    return `${JSON.stringify({ login: 'admin', password: randomPassword(), token }, null, 2)}\n`;
+    return `${JSON.stringify({ login: 'admin', password: randomPassword(), token: randomToken() }, null, 2)}\n`;
   };
   return JSON.parse(ensurePrivateFile(path, make)) as FirstAdministrator;
 }

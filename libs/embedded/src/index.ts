@@ -1,5 +1,11 @@
 export { Authority, type CertificateRequest } from './authority.ts';
-export { ensureFirstAdministrator, ensureMasterKey, randomPassword, type FirstAdministrator } from './credentials.ts';
+export {
+  ensureFirstAdministrator,
+  ensureMasterKey,
+  randomPassword,
+  randomToken,
+  type FirstAdministrator,
+} from './credentials.ts';
 export { EmbeddedNats } from './nats.ts';
 export { isPortFree, probePort } from './ports.ts';
 export { EmbeddedPostgres } from './postgres.ts';

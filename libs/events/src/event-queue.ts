@@ -4,7 +4,7 @@ import { nanos, type NatsConnection } from '@nats-io/transport-node';
 import { Injectable } from '@nestjs/common';
 import { EventBatchSchema, type Event } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
-import { Loops, Settings } from '@quayside/service';
+import { Loops, Metrics, Settings } from '@quayside/service';
 import type { EntityManager } from 'typeorm';
 import { Nats } from './nats.ts';
 import { ensureQueues, QUEUES, type Queue } from './queues.ts';
@@ -26,6 +26,7 @@ export class EventQueue {
     private readonly nats: Nats,
     private readonly loops: Loops,
     private readonly settings: Settings,
+    private readonly metrics: Metrics,
   ) {}
 
   consume(name: keyof typeof QUEUES, handler: EventHandler): void {
@@ -34,6 +35,10 @@ export class EventQueue {
       await this.database.alone('inbox', (database) => this.takeIn(QUEUES[name], handler, database, signal));
     });
     this.nats.onConnect(() => loop.wake());
+    this.metrics.gauge('inbox_messages', 'Batches of events that wait in NATS for this service', [], async () => {
+      const stream = await jetstream(this.nats.require(), { timeout: 2000 }).streams.get(QUEUES[name].stream);
+      return (await stream.info(true)).state.messages;
+    });
     this.loops.every('Forgetting old event IDs', HOUR_MS, async () => {
       await this.database.query(`DELETE FROM inbox WHERE received_at < now() - interval '30 days'`);
     });

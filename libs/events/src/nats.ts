@@ -1,7 +1,7 @@
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
-import { Logger, Loops, Settings } from '@quayside/service';
+import { Logger, Loops, Metrics, Settings } from '@quayside/service';
 
 /** The service's link to NATS. A service starts and works without it; its events then wait in the outbox. */
 @Injectable()
@@ -13,7 +13,11 @@ export class Nats implements OnApplicationShutdown {
     settings: Settings,
     private readonly logger: Logger,
     loops: Loops,
+    metrics: Metrics,
   ) {
+    metrics.gauge('nats_connected', '1 while the service has a connection to NATS', [], () =>
+      this.connection ? 1 : 0,
+    );
     const options = { ...parseUrls(settings.required('NATS_URL')), name: `quayside-${settings.service}` };
     loops.every('Connecting to NATS', 250, () => this.ensureConnected(options));
   }

@@ -14,6 +14,7 @@ import type { Component } from './ports.ts';
 import { ReplicaController } from './replica.controller.ts';
 import { RpcHost } from './rpc-host.ts';
 import { Settings } from './settings.ts';
+import { StandingMetrics } from './standing.metrics.ts';
 
 const SHUTDOWN_LIMIT_MS = 15_000;
 
@@ -34,7 +35,7 @@ export interface RunningService {
   stop(): Promise<void>;
 }
 
-@Module({ imports: [DiscoveryModule], providers: [RpcHost, ReplicaController] })
+@Module({ imports: [DiscoveryModule], providers: [RpcHost, ReplicaController, StandingMetrics] })
 class RootModule {}
 
 @Module({})

@@ -19,6 +19,7 @@ import { UsageService } from './quotas/usage.service.ts';
 import { DiskPolicy } from './sites/disk.policy.ts';
 import { Places } from './sites/places.service.ts';
 import { SitesService } from './sites/sites.service.ts';
+import { SpaceMetrics } from './space/space.metrics.ts';
 import { HeldUploadsJob } from './staging/held-uploads.job.ts';
 import { SweepJob } from './staging/sweep.job.ts';
 import { StorageSpecs } from './storage/storage-specs.service.ts';
@@ -50,6 +51,7 @@ import { ViewsController } from './views/views.controller.ts';
     JournalController,
     HeldUploadsJob,
     SweepJob,
+    SpaceMetrics,
   ],
 })
 export class VfsModule {}

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { create, toBinary } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { findViolations } from '@quayside/contracts';
@@ -15,6 +17,7 @@ import { Tokens } from '../tokens/tokens.service.ts';
 import { AdministratorRow } from './administrator.entity.ts';
 
 const VARIABLE = 'BOOTSTRAP_ADMIN_FILE';
+const FIELDS = ['login', 'password', 'token'];
 
 /** Makes the administrator of QUAYSIDE_BOOTSTRAP_ADMIN_FILE while there is none. Later, the file is not read. */
 @Injectable()
@@ -40,7 +43,7 @@ export class FirstAdministrator implements OnModuleInit {
       this.logger.warn(`There is no administrator; set QUAYSIDE_${VARIABLE} to make the first`);
       return;
     }
-    const { administrator, password, token } = parse(this.settings.file(VARIABLE));
+    const { administrator, password, token } = check(read(this.settings));
     const now = new Date(this.clock.now());
     const row = tx.create(AdministratorRow, {
       id: randomUUID(),
@@ -62,16 +65,30 @@ export class FirstAdministrator implements OnModuleInit {
   }
 }
 
-function parse(file: Buffer): { administrator: Administrator; password?: string; token?: string } {
-  const mistake = (what: string): Error => new QuaysideError('invalid', `QUAYSIDE_${VARIABLE} ${what}`);
-  let given: Record<string, unknown>;
+function mistake(what: string): Error {
+  return new QuaysideError('invalid', `QUAYSIDE_${VARIABLE} ${what}`);
+}
+
+/** A JSON file, or a folder with a file for each field, which is how Kubernetes mounts a Secret. */
+function read(settings: Settings): Record<string, unknown> {
+  const path = settings.required(VARIABLE);
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
+    const textOf = (name: string): string => decodeText(settings.file(VARIABLE, name)).replace(/[\r\n]+$/, '');
+    return Object.fromEntries(
+      FIELDS.filter((name) => existsSync(join(path, name))).map((name) => [name, textOf(name)]),
+    );
+  }
+  const file = settings.file(VARIABLE);
   try {
-    given = { ...(JSON.parse(decodeText(file)) as object) };
+    return { ...(JSON.parse(decodeText(file)) as object) };
   } catch {
     // The parser's message would quote the file, secrets and all.
     throw mistake('must be JSON such as {"login": "admin", "password": "...", "token": "qs_..."}');
   }
-  const [login, password, token] = ['login', 'password', 'token'].map((name) => {
+}
+
+function check(given: Record<string, unknown>): { administrator: Administrator; password?: string; token?: string } {
+  const [login, password, token] = FIELDS.map((name) => {
     const value = given[name];
     if (value === undefined || (typeof value === 'string' && value !== '')) return value;
     throw mistake(`must give "${name}" as text that is not empty`);
