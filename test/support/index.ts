@@ -1,6 +1,7 @@
 // Nothing here imports vitest, so that plain Node can run the benchmark with it.
 export { startBackends, type Backends } from './backends.ts';
 export { condaProgram } from './conda-peers.ts';
+export { prepareEdge, type Edge } from './edge.ts';
 export { faultyStorage } from './faulty-storage.ts';
 export {
   Instance,

@@ -22,6 +22,10 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     summary: "Manage a site's own and trusted certificates",
     load: () => import('./commands/certificates.command.ts'),
   },
+  edge: {
+    summary: "Show the links to edges, and issue an edge's credentials",
+    load: () => import('./commands/edge.command.ts'),
+  },
   tls: { summary: 'Explain the TLS policy', load: () => import('./commands/tls.command.ts') },
   tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
   serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },

@@ -56,12 +56,27 @@ export async function signingRequestFor({ certificate, key }: Holder): Promise<s
 /** Whatever else the request asks for, it gets a certificate for servers and clients that cannot issue others. */
 export async function signRequest(file: Uint8Array, issuer: Holder, validity: Validity): Promise<X509Certificate> {
   const { names, ...subject } = await readRequest(file).catch((cause: unknown) => Promise.reject(damaged(cause)));
+  return issue(issuer, subject, validity, [...holderUses(), ...names]);
+}
+
+/** A certificate that proves a server to its clients, and no client to a server. */
+export function signServer(
+  { commonName, host, publicKey }: { commonName: string; host: string; publicKey: KeyObject },
+  issuer: Holder,
+  validity: Validity,
+): Promise<X509Certificate> {
+  return issue(issuer, { name: nameOf({ commonName }), key: publicKey }, validity, [
+    ...holderUses([x509.ExtendedKeyUsage.serverAuth]),
+    ...namesExtension([alternativeNameOf(host)]),
+  ]);
+}
+
+function issue(issuer: Holder, subject: Party, validity: Validity, more: x509.Extension[]): Promise<X509Certificate> {
   const parsed = new x509.X509Certificate(issuer.certificate.raw);
   const keyId = parsed.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
   return sign({ name: parsed.subjectName, key: issuer.key }, subject, validity, [
-    ...holderUses(),
+    ...more,
     keyUsageOf(subject.key),
-    ...names,
     ...(keyId ? [new x509.AuthorityKeyIdentifierExtension(keyId)] : []),
   ]);
 }
@@ -98,11 +113,8 @@ function authorityUses(): x509.Extension[] {
   ];
 }
 
-function holderUses(): x509.Extension[] {
-  return [
-    new x509.BasicConstraintsExtension(false, undefined, true),
-    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth, x509.ExtendedKeyUsage.clientAuth]),
-  ];
+function holderUses(uses = [x509.ExtendedKeyUsage.serverAuth, x509.ExtendedKeyUsage.clientAuth]): x509.Extension[] {
+  return [new x509.BasicConstraintsExtension(false, undefined, true), new x509.ExtendedKeyUsageExtension(uses)];
 }
 
 function keyUsageOf({ asymmetricKeyType }: KeyObject): x509.Extension {

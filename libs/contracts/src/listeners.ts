@@ -10,10 +10,16 @@ export interface OpenListener {
   readonly proxyProtocol: boolean;
 }
 
-/** The listeners that are switched on, in a site whose defaults are filled in. */
-export function openListenersOf(site: Site): OpenListener[] {
+/** The listeners that are switched on, in a site whose defaults are filled in. At an edge, each has a second switch. */
+export function openListenersOf(site: Site, where: 'gateway' | 'edge' = 'gateway'): OpenListener[] {
+  if (where === 'gateway') return switchedOn(site);
+  const routed = site.edge?.enabled ? switchedOn(site.edge) : [];
+  return routed.filter(({ name }) => site[name]?.enabled);
+}
+
+function switchedOn(listeners: Pick<Site, ListenerName>): OpenListener[] {
   return LISTENER_NAMES.flatMap((name) => {
-    const { enabled, port, proxyProtocol = false } = site[name] ?? {};
+    const { enabled, port, proxyProtocol = false } = listeners[name] ?? {};
     return enabled && port !== undefined ? { name, port, proxyProtocol } : [];
   });
 }

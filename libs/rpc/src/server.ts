@@ -35,18 +35,22 @@ export function addService(server: Server, service: DescService, dispatch: Dispa
 
 const listeners = new WeakMap<Server, { port: TcpServer; sockets: Set<Socket> }>();
 
-/** gRPC cannot open a port with SO_REUSEPORT, so the port is ours, and gRPC is handed its connections. */
+/**
+ * gRPC cannot open a port with SO_REUSEPORT, so the port is ours, and gRPC is handed its connections. Resolves to what
+ * hands it one that has come by another way.
+ */
 export async function listen(
   server: Server,
   address: Address & { readonly reusePort?: boolean },
   credentials: ServerCredentials,
-): Promise<void> {
+): Promise<(socket: Socket) => void> {
   const injector = server.createConnectionInjector(credentials);
   const sockets = new Set<Socket>();
-  const port = createTcpServer({ noDelay: true }, (socket) => {
+  const take = (socket: Socket): void => {
     sockets.add(socket.on('close', () => sockets.delete(socket)));
     injector.injectConnection(socket);
-  });
+  };
+  const port = createTcpServer({ noDelay: true }, take);
   try {
     await once(port.listen(address), 'listening');
   } catch (cause) {
@@ -54,6 +58,7 @@ export async function listen(
     throw new QuaysideError('unavailable', message, { cause });
   }
   listeners.set(server, { port, sockets });
+  return take;
 }
 
 /** Lets running calls finish, for a while. Clients are told to make their next calls elsewhere. */

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { QuaysideError, type ErrorCode } from '@quayside/errors';
 
 export interface RemoteEntry {
@@ -36,6 +37,9 @@ export class RemoteError extends QuaysideError {
   }
 }
 
+/** Fails with `denied` for an address that is never connected to. */
+export type Dialler = (host: string, port: number, signal?: AbortSignal) => Promise<Socket>;
+
 export interface RemoteSettings {
   readonly url: string;
   readonly password?: string;
@@ -47,6 +51,8 @@ export interface RemoteSettings {
   readonly timeoutMs?: number;
   /** How many writes may be unanswered at once. */
   readonly pipelineDepth?: number;
+  /** Default: a connection from this machine. */
+  readonly dial?: Dialler;
   /** The folders of this machine that a file: URL may lead into. */
   readonly localFolders: readonly string[];
 }

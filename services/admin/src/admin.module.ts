@@ -12,6 +12,8 @@ import { ConfigurationApplier } from './configuration/configuration.applier.ts';
 import { ConfigurationController } from './configuration/configuration.controller.ts';
 import { ConfigurationExporter } from './configuration/configuration.exporter.ts';
 import { ConfigurationPlanner } from './configuration/configuration.planner.ts';
+import { EdgeAdministration } from './edge/edge-administration.service.ts';
+import { EdgesController } from './edge/edges.controller.ts';
 import { GrpcServer } from './grpc/grpc.server.ts';
 import { ConfigurationLock } from './resources/configuration.lock.ts';
 import { Owners } from './resources/owners.client.ts';
@@ -57,6 +59,8 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     GrpcServer,
     RestRouter,
     RestServer,
+    EdgeAdministration,
+    EdgesController,
   ],
 })
 export class AdminModule {}

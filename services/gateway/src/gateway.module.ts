@@ -1,5 +1,8 @@
 import { Module } from '@nestjs/common';
 import { SignalsModule } from '@quayside/events/signals';
+import { EdgeLinksController } from './edge/edge-links.controller.ts';
+import { Edges } from './edge/edges.service.ts';
+import { Tunnels } from './edge/tunnels.service.ts';
 import { FtpProtocol } from './ftp/ftp.protocol.ts';
 import { HttpProtocol } from './http/http.protocol.ts';
 import { UserTokens } from './http/user-tokens.service.ts';
@@ -19,11 +22,14 @@ const protocols = [FtpProtocol, SshProtocol, HttpProtocol];
   providers: [
     ...protocols,
     { provide: PROTOCOLS, inject: protocols, useFactory: (...all: Protocol[]) => all },
+    EdgeLinksController,
+    Edges,
     Listeners,
     Sessions,
     SiteTls,
     SshServers,
     Traffic,
+    Tunnels,
     UserFiles,
     UserTokens,
   ],

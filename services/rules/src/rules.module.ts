@@ -8,6 +8,7 @@ import { ConnectionSecrets } from './connections/connection-secrets.service.ts';
 import { ConnectionRow } from './connections/connection.entity.ts';
 import { ConnectionsController } from './connections/connections.controller.ts';
 import { Connections } from './connections/connections.service.ts';
+import { EdgeDialler } from './connections/edge-dialler.service.ts';
 import { CreateRuleTables } from './create-rule-tables.migration.ts';
 import { Accounts } from './engine/accounts.service.ts';
 import { ActionRunner } from './engine/action-runner.service.ts';
@@ -36,6 +37,7 @@ import { Runs } from './runs/runs.service.ts';
     ...backupControllerOf({ leftOut: ['runs', 'kept_versions'] }),
     ConnectionsController,
     Connections,
+    EdgeDialler,
     ConnectionSecrets,
     RulesController,
     Rules,

@@ -50,6 +50,11 @@ export class DataChannel {
     onBytes(stream, (bytes) => this.take(bytes));
   }
 
+  /** Whether the peer has sent a close_notify, which nobody on the way can make up. */
+  get hasEndedByTls(): boolean {
+    return this.stream !== this.raw && this.peerEnd === 'clean';
+  }
+
   /** Each block is reused once the next is asked for. It fails after the last if the end was not a proper one. */
   async *receive(allowsUnannouncedEnd: () => boolean): AsyncGenerator<Buffer> {
     const { inbox, watch } = this;

@@ -12,4 +12,6 @@ export interface DataNetwork {
   /** `accept` gets each connection before anything is read from it, with the true address of its peer. */
   listen(accept: (stream: Duplex, remoteAddress: string) => void): Promise<PassivePort>;
   connect(address: string, port: number, signal: AbortSignal): Promise<Duplex>;
+  /** Asked after an upload whose end TLS has not vouched for. It fails if a relay may have died, which looks the same. */
+  confirmEnd?(): Promise<void>;
 }

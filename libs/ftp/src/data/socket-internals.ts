@@ -3,13 +3,7 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { getSystemErrorName } from 'node:util';
-
-interface Handle {
-  readonly reading: boolean;
-  readStart(): number;
-  getpeername(result: object): number;
-  useUserBuffer(buffer: Buffer): void;
-}
+import { handleOf, hasPeer, readInto, type Handle } from '@quayside/sockets';
 
 /** `unannounced` is an end of TLS with no close_notify. */
 export type End = 'clean' | 'unannounced' | 'reset';
@@ -17,13 +11,9 @@ export type End = 'clean' | 'unannounced' | 'reset';
 /** Every socket reads into this, since each read is dealt with before the next. */
 const scratch = Buffer.allocUnsafeSlow(256 * 1024);
 
-/** A tunnel may be a socket too, but TCP does not carry its end. */
+/** Whether TCP itself carries the stream's end. */
 export function isTcp(stream: Duplex): stream is Socket {
   return stream instanceof Socket && !(stream instanceof TLSSocket);
-}
-
-function handleOf(stream: Duplex): Handle | undefined {
-  return stream instanceof Socket ? ((stream as { _handle?: Handle | null })._handle ?? undefined) : undefined;
 }
 
 /**
@@ -44,8 +34,7 @@ function endOf(raw: Duplex, stream: Duplex): End {
   const tcp = isTcp(raw) && handleOf(raw);
   if (!tcp) return stream !== raw && raw.readableEnded ? 'unannounced' : 'clean';
   if (stream !== raw && isEndOfTlsAlone(tcp)) return 'clean';
-  // While our own side is open, the socket still has a peer after a FIN, and none after a reset.
-  if (!stream.writableEnded && tcp.getpeername({}) !== 0) return 'reset';
+  if (!stream.writableEnded && !hasPeer(raw)) return 'reset';
   return stream === raw ? 'clean' : 'unannounced';
 }
 
@@ -56,18 +45,9 @@ function isEndOfTlsAlone(tcp: Handle): boolean {
   return status < 0 && getSystemErrorName(status) === 'EALREADY';
 }
 
-/**
- * Hands over each read in a buffer that is then reused, which spares an allocation for every TLS record. This is Node's
- * option `onread`, which it does not take for a socket that exists already.
- */
+/** Hands over each read in a buffer that is then reused, which spares an allocation for every TLS record. */
 export function onBytes(stream: Duplex, listener: (bytes: Buffer) => void): void {
-  const symbols = Object.getOwnPropertySymbols(stream);
-  const [buffer, callback] = ['kBuffer', 'kBufferCb'].map((name) => symbols.find((each) => each.description === name));
-  const handle = handleOf(stream);
   while (stream.readableLength > 0) listener(stream.read() as Buffer);
-  if (handle && buffer && callback) {
-    Object.assign(stream, { [buffer]: scratch, [callback]: (length: number) => listener(scratch.subarray(0, length)) });
-    handle.useUserBuffer(scratch);
-  }
+  readInto(stream, () => scratch, listener);
   stream.on('data', listener).resume();
 }

@@ -1,9 +1,8 @@
-import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { connect, createServer, isIP, type AddressInfo, type Server, type Socket } from 'node:net';
+import { connect, createServer, isIP, type AddressInfo, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { systemCode } from '@quayside/errors';
 import { trueAddressesOf, type AddressList } from '@quayside/proxy-protocol';
+import { listenInRange, type PortRange } from '@quayside/sockets';
 import { Refusal } from '../failures.ts';
 import type { DataNetwork, PassivePort } from './network.ts';
 
@@ -11,7 +10,7 @@ export interface SocketNetworkOptions {
   /** The address of this machine that the control connection came to. */
   readonly host: string;
   /** Default: any free port. */
-  readonly ports?: { readonly min: number; readonly max: number };
+  readonly ports?: PortRange;
   /** Those whose data connections start with a PROXY header. */
   readonly proxies?: AddressList;
   readonly connected?: (socket: Socket) => void;
@@ -29,9 +28,9 @@ export class SocketNetwork implements DataNetwork {
         () => socket.destroy(),
       );
     });
-    // A connection that could not be accepted is one that never came.
-    server.on('error', () => undefined);
-    await this.bind(server);
+    if (!(await listenInRange(server, this.options.host, this.options.ports))) {
+      throw new Refusal(425, 'Every passive port is in use; try again later');
+    }
     return { port: (server.address() as AddressInfo).port, close: () => void server.close() };
   }
 
@@ -53,21 +52,5 @@ export class SocketNetwork implements DataNetwork {
     // Until a transfer has the socket, an error only closes it.
     socket.on('error', () => undefined);
     this.options.connected?.(socket);
-  }
-
-  /** It starts at a random port, so that the next one cannot be guessed (RFC 2577 section 8). */
-  private async bind(server: Server): Promise<void> {
-    const { host, ports: { min, max } = { min: 0, max: 0 } } = this.options;
-    const count = Math.max(0, Math.min(max, 65_535) - min + 1);
-    const first = randomInt(count || 1);
-    for (let tried = 0; tried < count; tried++) {
-      try {
-        await once(server.listen(min + ((first + tried) % count), host), 'listening');
-        return;
-      } catch (error) {
-        if (systemCode(error) !== 'EADDRINUSE') throw error;
-      }
-    }
-    throw new Refusal(425, 'Every passive port is in use; try again later');
   }
 }

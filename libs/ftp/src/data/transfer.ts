@@ -68,6 +68,7 @@ export class Transfer {
     const limits = { ...context.permissions, freeBytes: context.options.limits.freeExpansionBytes };
     yield* context.visit.isCompressed ? inflated(blocks, limits) : blocks;
     channel.release();
+    if (!channel.hasEndedByTls) await context.network.confirmEnd?.();
     // When a client dies, its system closes both connections properly. News of the other one may be a turn behind.
     await new Promise(setImmediate);
     this.stopping.signal.throwIfAborted();

@@ -44,6 +44,7 @@ export const sftp: Protocol = {
       password: password || undefined,
       privateKey: privateKey ? readPrivateKey(privateKey, passphrase).privateKey : undefined,
       timeoutMs: settings.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+      dial: settings.dial,
     };
     const { link, channel } = await withTrustedHostKey(url.host, parseHostKeys(hostKey), (check) =>
       SshLink.openSftp(target, check, signal),

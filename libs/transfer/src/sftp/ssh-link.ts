@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { messageOf, QuaysideError } from '@quayside/errors';
 import ssh2, { type AuthenticationType, type SFTPWrapper } from 'ssh2';
-import { connectGuarded } from '../outbound-guard.ts';
-import { RemoteError } from '../remote.ts';
+import { connectTo } from '../connect.ts';
+import { RemoteError, type Dialler } from '../remote.ts';
 import type { HostKeyCheck } from './host-key-check.ts';
 
 export interface SshTarget {
@@ -12,6 +12,7 @@ export interface SshTarget {
   readonly password?: string;
   readonly privateKey?: string;
   readonly timeoutMs: number;
+  readonly dial?: Dialler;
 }
 
 type Callback<Result> = (error?: Error | null, result?: Result) => void;
@@ -29,7 +30,7 @@ export class SshLink {
     hostKey: HostKeyCheck,
     signal?: AbortSignal,
   ): Promise<{ link: SshLink; channel: SFTPWrapper }> {
-    const link = new SshLink(target, await connectGuarded(target.host, target.port), signal);
+    const link = new SshLink(target, await connectTo(target.host, target.port, target.dial, signal), signal);
     try {
       await link.signIn(hostKey);
       const channel = await link.request<SFTPWrapper>((done) => link.client.sftp(done));

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { fromBinary, toBinary, type DescMethod, type Message } from '@bufbuild/protobuf';
 import type { sendUnaryData, ServerUnaryCall } from '@grpc/grpc-js';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
@@ -18,6 +19,8 @@ type RawCall = ServerUnaryCall<Buffer, Buffer>;
 @Injectable()
 export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
   private readonly server = createServer({ 'grpc.max_concurrent_streams': 100 });
+  /** For a connection that has come through an edge. */
+  take = (socket: Socket): void => void socket.destroy();
 
   constructor(
     private readonly pipeline: ApiPipeline,
@@ -44,7 +47,7 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
     const { settings } = this;
     const credentials = new ChangingCredentials();
     await this.tls.follow((options) => credentials.use(options));
-    await listen(this.server, settings.publicPort(PORTS.grpc), credentials);
+    this.take = await listen(this.server, settings.publicPort(PORTS.grpc), credentials);
   }
 
   beforeApplicationShutdown(): Promise<void> {

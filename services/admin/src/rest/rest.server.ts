@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createServer, type Server } from 'node:https';
+import type { Socket } from 'node:net';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { ErrorSchema } from '@quayside/contracts/api/v1/error';
 import { toDocument } from '@quayside/document';
@@ -42,6 +43,11 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
   async onApplicationBootstrap(): Promise<void> {
     await this.tls.follow((options) => this.server.setSecureContext(options));
     await once(this.server.listen(this.settings.publicPort(PORTS.admin)), 'listening');
+  }
+
+  /** For a connection that has come through an edge. */
+  take(socket: Socket): void {
+    this.server.emit('connection', socket);
   }
 
   /** Lets running calls finish, for a while. */

@@ -1,9 +1,14 @@
-import { create } from '@bufbuild/protobuf';
+import { create, fromBinary } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { ServerSettingsSchema, type ServerSettings } from '@quayside/contracts/admin/v1/server';
+import { SiteSchema } from '@quayside/contracts/admin/v1/sites';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
+import { Database } from '@quayside/database';
 import { hasCode, invalidFields } from '@quayside/errors';
 import { ResourceStores, type ResourceStore } from '@quayside/resources';
+import { administrationViolations } from '../edge/edge.policy.ts';
+import { withDefaults } from '../sites/site.defaults.ts';
+import { SiteRow } from '../sites/site.entity.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 import { ServerSettingsRow } from './server-settings.entity.ts';
 
@@ -11,13 +16,18 @@ import { ServerSettingsRow } from './server-settings.entity.ts';
 export class ServerSettingsStore implements OnModuleInit {
   readonly store: ResourceStore<typeof ServerSettingsSchema, ServerSettingsRow>;
 
-  constructor(stores: ResourceStores) {
+  constructor(stores: ResourceStores, database: Database) {
     this.store = stores.of({
       schema: ServerSettingsSchema,
       entity: ServerSettingsRow,
       signals: ['sites'],
-      prepare({ next }) {
-        const violations = cipherViolations(ServerSettingsSchema, next);
+      async prepare({ tx, next }) {
+        await database.lock(tx, 'roots and ports');
+        const sites = (await tx.find(SiteRow)).map(({ spec }) => withDefaults(fromBinary(SiteSchema, spec)));
+        const violations = [
+          ...cipherViolations(ServerSettingsSchema, next),
+          ...administrationViolations(next.edgeAdministration, sites),
+        ];
         if (violations.length > 0) throw invalidFields(violations);
       },
     });

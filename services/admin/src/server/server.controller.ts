@@ -28,7 +28,8 @@ export class ServerController {
     const services = await Promise.all(
       SERVICE_NAMES.map(async (name) => ({ name, ready: await this.peers.isReady(name) })),
     );
-    const endpoints = endpointsOf(await this.sites.get(DEFAULT_SITE), this.settings.portOffset);
+    const where = this.settings.flag('EDGE_ONLY') ? 'edge' : 'gateway';
+    const endpoints = endpointsOf(await this.sites.get(DEFAULT_SITE), this.settings.portOffset, where);
     return { version: VERSION, ready: services.every(({ ready }) => ready), services, endpoints };
   }
 

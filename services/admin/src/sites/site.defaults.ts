@@ -7,6 +7,7 @@ import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
 import { PORTS } from '@quayside/service/ports';
 import { DEFAULT_ALGORITHMS } from '@quayside/ssh/algorithms';
+import { withEdgeDefaults } from '../edge/edge.defaults.ts';
 
 export const DEFAULT_SITE = 'default';
 
@@ -48,7 +49,7 @@ export function withDefaults(site: Site): Site {
       holdTemporaryFor: durationFromMs(15 * MINUTE_MS),
     },
   });
-  return { ...applyMask(SiteSchema, defaults, site, maskOf(SiteSchema, site)), meta: site.meta };
+  return withEdgeDefaults({ ...applyMask(SiteSchema, defaults, site, maskOf(SiteSchema, site)), meta: site.meta });
 }
 
 /** Undoes the parts of an update that only spell out a default, unless the rest of the update moves that default. */

@@ -4,6 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import type { Violation } from '@quayside/errors';
 import { Settings } from '@quayside/service';
+import { edgePortClashes, edgeViolations } from '../edge/edge.policy.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 import { listenerViolations, portClashes } from './listener.policy.ts';
 import { sshViolations } from './ssh.policy.ts';
@@ -15,9 +16,11 @@ export class SitePolicy {
 
   violationsOf(site: Site): Violation[] {
     const rootProblem = this.rootProblem(site.root ?? '');
+    const highest = 65_535 - this.settings.portOffset;
+    const ofListeners = [...listenerViolations(site, highest)];
     return [
       ...(rootProblem ? [{ field: 'root', message: rootProblem }] : []),
-      ...listenerViolations(site, 65_535 - this.settings.portOffset),
+      ...(ofListeners.length > 0 ? ofListeners : edgeViolations(site, highest)),
       ...cipherViolations(SiteSchema, site),
       ...sshViolations(site),
     ];
@@ -25,6 +28,7 @@ export class SitePolicy {
 
   clashes(site: Site, other: Site): Violation[] {
     const found = portClashes(site, other);
+    if (found.length === 0) found.push(...edgePortClashes(site, other));
     const [own, theirs] = [this.folderOf(site.root ?? ''), this.folderOf(other.root ?? '')];
     if (holds(own, theirs) || holds(theirs, own)) {
       found.push({ field: 'root', message: `overlaps the root of the site "${other.name}"; choose another` });

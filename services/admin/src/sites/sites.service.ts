@@ -1,10 +1,13 @@
-import { create } from '@bufbuild/protobuf';
+import { create, fromBinary } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
 import { hasCode, invalidFields } from '@quayside/errors';
 import { ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
+import { administrationClashes } from '../edge/edge.policy.ts';
+import { ServerSettingsRow } from '../server/server-settings.entity.ts';
 import { DEFAULT_SITE, undoIdleChanges, withDefaults } from './site.defaults.ts';
 import { SiteRow } from './site.entity.ts';
 import { SitePolicy } from './site.policy.ts';
@@ -51,6 +54,9 @@ export class Sites implements OnModuleInit {
       own.length > 0
         ? own
         : others.flatMap((other) => this.policy.clashes(site, withDefaults(this.store.specOf(other))));
+    for (const { spec } of await tx.find(ServerSettingsRow)) {
+      violations.push(...administrationClashes(site, fromBinary(ServerSettingsSchema, spec).edgeAdministration));
+    }
     if (violations.length > 0) throw invalidFields(violations);
   }
 }

@@ -4,6 +4,8 @@ import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
 import { DEFAULT_LIMITS, FtpConnection, SocketNetwork, type FtpDriver, type FtpOptions } from '@quayside/ftp';
 import { AddressList, normalAddress } from '@quayside/proxy-protocol';
 import { Logger, Settings } from '@quayside/service';
+import { EdgeNetwork } from '../edge/edge-network.ts';
+import { Tunnels } from '../edge/tunnels.service.ts';
 import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
 import { Traffic } from '../listeners/traffic.metrics.ts';
 import { Sessions } from '../sign-in/sessions.service.ts';
@@ -19,6 +21,7 @@ export class FtpProtocol implements Protocol {
     private readonly sessions: Sessions,
     private readonly siteTls: SiteTls,
     private readonly traffic: Traffic,
+    private readonly tunnels: Tunnels,
     private readonly settings: Settings,
     private readonly logger: Logger,
   ) {}
@@ -38,15 +41,20 @@ export class FtpProtocol implements Protocol {
     };
     return (stream, addresses) => {
       const host = normalAddress((stream instanceof Socket && stream.localAddress) || settings.listen);
-      const network = new SocketNetwork({ ...data, host });
+      const link = this.tunnels.linkOf(stream);
+      if (offer.where === 'edge' && !link) return void stream.destroy();
+      const network = link
+        ? new EdgeNetwork(link, offer.site, addresses.localAddress, data.connected)
+        : new SocketNetwork({ ...data, host });
+      const passiveAddress = link?.state.edge?.passiveAddress ?? options.passiveAddress;
       const connect = (driver: FtpDriver): FtpConnection =>
-        new FtpConnection(stream, addresses, options, driver, network);
+        new FtpConnection(stream, addresses, { ...options, passiveAddress }, driver, network);
       void new FtpCaller({ site, tls, sessions, logger }, addresses, connect).finish();
     };
   }
 }
 
-function optionsOf({ site, server, listeners }: Offer, tls?: ListenerTls): FtpOptions {
+function optionsOf({ site, server, listeners, where }: Offer, tls?: ListenerTls): FtpOptions {
   const { ftpOptions } = site;
   return {
     allowPlain: listeners.includes('ftp'),
@@ -63,7 +71,7 @@ function optionsOf({ site, server, listeners }: Offer, tls?: ListenerTls): FtpOp
     exitMessage: ftpOptions?.exitMessage,
     asciiNames: ftpOptions?.encoding === NameEncoding.ASCII,
     listingsInUtc: site.listingsInUtc ?? true,
-    passiveAddress: ftpOptions?.passive?.address,
+    passiveAddress: (where === 'edge' ? site.edge : ftpOptions)?.passive?.address,
     limits: DEFAULT_LIMITS,
   };
 }

@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { millisecondsOf } from '@quayside/contracts';
-import type { Site } from '@quayside/contracts/admin/v1/sites';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { HttpServer, type SitePolicy } from '@quayside/http';
 import { Logger, Settings } from '@quayside/service';
@@ -27,11 +26,12 @@ export class HttpProtocol implements Protocol {
 
   async acceptorFor(offer: Offer, signal: AbortSignal): Promise<Acceptor> {
     const { site } = offer;
-    const policy = this.policyOf(site);
-    this.policies.set(site.name, policy);
+    const policy = this.policyOf(offer);
+    const key = `${offer.where} ${site.name}`;
+    this.policies.set(key, policy);
     const venue: Venue = {
       site: site.name,
-      policy: () => this.policies.get(site.name) ?? policy,
+      policy: () => this.policies.get(key) ?? policy,
       tls: offer.listeners.includes('https') ? await this.siteTls.of(offer, 'https', signal) : undefined,
       needsCertificate: site.tls?.clientCertificates === ClientCertificates.REQUIRED,
       server: this.server,
@@ -42,7 +42,9 @@ export class HttpProtocol implements Protocol {
     return (stream, addresses) => void new Visit(venue, stream, addresses).finish();
   }
 
-  private policyOf({ httpOptions, https, uploads }: Site): SitePolicy {
+  private policyOf({ site, where }: Offer): SitePolicy {
+    const { httpOptions, uploads } = site;
+    const https = where === 'edge' ? site.edge?.https : site.https;
     const { domain, redirectToHttps, hsts = false, webServices = true } = httpOptions ?? {};
     const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
     return { domain, redirectPort, hsts, webServices, keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor) };

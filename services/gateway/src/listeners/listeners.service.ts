@@ -1,13 +1,14 @@
 import { create } from '@bufbuild/protobuf';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { openListenersOf, type OpenListener } from '@quayside/contracts';
-import { ServerService, ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
-import { SiteService } from '@quayside/contracts/admin/v1/sites';
+import { ServerService, ServerSettingsSchema, type ServerSettings } from '@quayside/contracts/admin/v1/server';
+import { SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
 import { hasCode, messageOf } from '@quayside/errors';
 import { Signals } from '@quayside/events/signals';
 import { AddressList } from '@quayside/proxy-protocol';
 import type { Client } from '@quayside/rpc';
 import { Drain, Health, Logger, Loops, Peers, Settings } from '@quayside/service';
+import { Edges } from '../edge/edges.service.ts';
 import { Listener, type Purpose } from './listener.ts';
 import { type Offer, type Protocol, PROTOCOLS } from './protocol.ts';
 import { Traffic } from './traffic.metrics.ts';
@@ -31,6 +32,7 @@ export class Listeners implements OnModuleDestroy {
 
   constructor(
     @Inject(PROTOCOLS) private readonly protocols: readonly Protocol[],
+    private readonly edges: Edges,
     private readonly settings: Settings,
     private readonly traffic: Traffic,
     private readonly logger: Logger,
@@ -53,7 +55,8 @@ export class Listeners implements OnModuleDestroy {
   }
 
   private async reconcile(signal: AbortSignal): Promise<void> {
-    const wanted = await this.wantedPorts(signal);
+    const { sites, server } = await this.readSites(signal);
+    const wanted = this.wantedPorts(this.settings.flag('EDGE_ONLY') ? [] : sites, server, 'gateway');
     for (const [port, listener] of this.byPort) {
       if (wanted.has(port)) continue;
       listener.close();
@@ -62,6 +65,7 @@ export class Listeners implements OnModuleDestroy {
     }
     const outcomes = await Promise.allSettled([...wanted].map(([port, use]) => this.serve(port, use, signal)));
     const failures = outcomes.filter((outcome) => outcome.status === 'rejected').map(({ reason }): unknown => reason);
+    failures.push(...(await this.serveEdges(sites, server, signal)));
     // One site's taken port must not keep the other sites out of a load balancer.
     const onlyPortsFailed = failures.every((error) => hasCode(error, 'conflict'));
     this.isReady ||= failures.length === 0 || (onlyPortsFailed && this.byPort.size > 0);
@@ -69,36 +73,58 @@ export class Listeners implements OnModuleDestroy {
     if (failures.length > 1) throw new AggregateError(failures, failures.map(messageOf).join('; '));
   }
 
-  private async wantedPorts(signal: AbortSignal): Promise<Map<number, Wanted>> {
-    const wanted = new Map<number, Wanted>();
+  private async readSites(signal: AbortSignal): Promise<{ sites: Site[]; server: ServerSettings }> {
     const { serverSettings: server = create(ServerSettingsSchema) } = await this.server.getServerSettings(
       {},
       { signal },
     );
+    const sites: Site[] = [];
     let pageToken = '';
     do {
       const page = await this.sites.listSites({ pageToken }, { signal });
-      for (const site of page.sites) {
-        for (const listener of openListenersOf(site)) {
-          const port = listener.port + this.settings.portOffset;
-          const listeners = [...(wanted.get(port)?.offer.listeners ?? []), listener.name];
-          const protocol = this.protocols.find((each) => each.listeners.includes(listener.name));
-          if (protocol) wanted.set(port, { offer: { site, server, listeners }, listener, protocol });
-        }
-      }
+      sites.push(...page.sites);
       pageToken = page.nextPageToken;
     } while (pageToken !== '');
+    return { sites, server };
+  }
+
+  private wantedPorts(sites: readonly Site[], server: ServerSettings, where: Offer['where']): Map<number, Wanted> {
+    const wanted = new Map<number, Wanted>();
+    for (const site of sites) {
+      for (const listener of openListenersOf(site, where)) {
+        const port = listener.port + this.settings.portOffset;
+        const listeners = [...(wanted.get(port)?.offer.listeners ?? []), listener.name];
+        const protocol = this.protocols.find((each) => each.listeners.includes(listener.name));
+        if (protocol) wanted.set(port, { offer: { site, server, listeners, where }, listener, protocol });
+      }
+    }
     return wanted;
   }
 
-  private async serve(port: number, wanted: Wanted, signal: AbortSignal): Promise<void> {
+  /** Gives the causes of what has failed. */
+  private serveEdges(sites: readonly Site[], server: ServerSettings, signal: AbortSignal): Promise<unknown[]> {
+    const attached = sites.filter((site) => this.edges.of(site).length > 0);
+    const ports = [...this.wantedPorts(attached, server, 'edge').values()].map((wanted) => ({
+      ...wanted.listener,
+      site: wanted.offer.site,
+      prepare: () => this.purposeOf(wanted, signal),
+    }));
+    return this.edges.serve(ports);
+  }
+
+  private async purposeOf(wanted: Wanted, signal: AbortSignal): Promise<Purpose> {
     const { site } = wanted.offer;
-    const purpose: Purpose = {
+    return {
       site: site.name,
       protocol: wanted.listener.name,
       proxies: wanted.listener.proxyProtocol ? new AddressList(site.trustedProxies) : undefined,
       accept: await wanted.protocol.acceptorFor(wanted.offer, signal),
     };
+  }
+
+  private async serve(port: number, wanted: Wanted, signal: AbortSignal): Promise<void> {
+    const { site } = wanted.offer;
+    const purpose = await this.purposeOf(wanted, signal);
     const existing = this.byPort.get(port);
     if (existing) {
       existing.purpose = purpose;

@@ -16,6 +16,8 @@ export interface Offer {
   readonly server: ServerSettings;
   /** One, or FTP and explicit FTPS together. */
   readonly listeners: readonly ListenerName[];
+  /** Whose port it is. */
+  readonly where: 'gateway' | 'edge';
 }
 
 /** A protocol that a site can offer on a port. */

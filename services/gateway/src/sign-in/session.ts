@@ -72,7 +72,7 @@ export class Session {
   private departure?: Departure;
 
   constructor(
-    private readonly caller: Caller,
+    readonly caller: Caller,
     private readonly dependencies: SessionDependencies,
   ) {}
 

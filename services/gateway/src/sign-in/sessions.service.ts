@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
 import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
+import type { Connection } from '@quayside/contracts/events/v1/event';
 import type { Client } from '@quayside/rpc';
 import { Drain, Logger, Loops, Metrics, Peers } from '@quayside/service';
 import type { Counter } from 'prom-client';
@@ -62,6 +63,10 @@ export class Sessions implements BeforeApplicationShutdown {
       this.waiting.leave(session);
     });
     return session;
+  }
+
+  dismissWhere(isMeant: (connection: Connection) => boolean): void {
+    for (const session of this.live) if (isMeant(session.caller.describe())) session.dismiss();
   }
 
   /** The ports have closed by now. Open uploads are interrupted, so that they can be resumed on any gateway. */

@@ -2,11 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { millisecondsOf } from '@quayside/contracts';
 import { ConnectionSchema, type Connection } from '@quayside/contracts/rules/v1/connections';
 import { Database } from '@quayside/database';
+import { invalidField } from '@quayside/errors';
 import { ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { Settings } from '@quayside/service';
 import { checkRemote, type RemoteSettings } from '@quayside/transfer';
 import { ConnectionSecrets, SECRET_FIELDS, type Secrets } from './connection-secrets.service.ts';
 import { ConnectionRow } from './connection.entity.ts';
+import { EdgeDialler } from './edge-dialler.service.ts';
 
 @Injectable()
 export class Connections {
@@ -16,6 +18,7 @@ export class Connections {
     stores: ResourceStores,
     private readonly database: Database,
     private readonly secrets: ConnectionSecrets,
+    private readonly edges: EdgeDialler,
     private readonly settings: Settings,
   ) {
     this.store = stores.of({
@@ -28,7 +31,9 @@ export class Connections {
   /** The connection as it is now, with its secrets. */
   async settingsOf(site: string, name: string): Promise<RemoteSettings> {
     const row = await this.database.use((manager) => this.store.require(manager, site, name));
-    return this.toRemoteSettings(this.store.specOf(row), await this.secrets.open(row));
+    const connection = this.store.specOf(row);
+    const dial = connection.throughEdge ? this.edges.of(site) : undefined;
+    return { ...this.toRemoteSettings(connection, await this.secrets.open(row)), dial };
   }
 
   private async prepare({
@@ -41,6 +46,8 @@ export class Connections {
     const after = { ...before };
     for (const field of SECRET_FIELDS.filter(names)) after[field] = next[field] || undefined;
     checkRemote(this.toRemoteSettings(next, after));
+    if (next.throughEdge && /^file:/i.test(next.url))
+      throw invalidField('throughEdge', 'a folder is not reached through an edge');
     const changed = SECRET_FIELDS.filter((field) => after[field] !== before[field]);
     if (changed.length > 0 && !dryRun) row.sealedSecrets = await this.secrets.seal(row, after);
     return changed;

@@ -1,9 +1,8 @@
 import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
-import { connect, type Socket } from 'node:net';
-import { messageOf } from '@quayside/errors';
-import { isRefusedAddress } from '@quayside/outbound-addresses';
-import { RemoteError } from './remote.ts';
+import { connect, type Socket, type TcpNetConnectOpts } from 'node:net';
+import { messageOf, QuaysideError } from '@quayside/errors';
+import { isRefusedAddress } from './refused.ts';
 
 type Resolver = (host: string) => Promise<LookupAddress[]>;
 
@@ -13,16 +12,16 @@ export async function resolveAllowed(
   resolve: Resolver = (name) => lookup(name, { all: true }),
 ): Promise<LookupAddress[]> {
   const addresses = await resolve(host).catch((cause: unknown) => {
-    throw new RemoteError('unavailable', `Cannot find the host ${host}: ${messageOf(cause)}`, { cause });
+    throw new QuaysideError('unavailable', `Cannot find the host ${host}: ${messageOf(cause)}`, { cause });
   });
   const bad = addresses.find(({ address }) => isRefusedAddress(address));
   if (!bad) return addresses;
   const message = `${host} leads to ${bad.address}, a link-local or cloud metadata address, which is never connected to`;
-  throw new RemoteError('denied', message, { permanent: true });
+  throw new QuaysideError('denied', message);
 }
 
 /** Starts a connection to the very addresses that were checked, so that a second answer of the DNS cannot differ. */
-export async function connectGuarded(host: string, port: number): Promise<Socket> {
-  const addresses = await resolveAllowed(host);
-  return connect({ host, port, noDelay: true, autoSelectFamily: true, lookup: (_, __, done) => done(null, addresses) });
+export async function connectGuarded(options: TcpNetConnectOpts & { host: string }): Promise<Socket> {
+  const addresses = await resolveAllowed(options.host);
+  return connect({ ...options, autoSelectFamily: true, lookup: (_, __, done) => done(null, addresses) });
 }

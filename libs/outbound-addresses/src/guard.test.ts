@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { resolveAllowed } from './outbound-guard.ts';
+import { resolveAllowed } from './guard.ts';
 
 // Nothing here connects, or asks a real resolver.
 test('a name is refused if any of its addresses is', async () => {
@@ -7,5 +7,5 @@ test('a name is refused if any of its addresses is', async () => {
   expect(await resolveAllowed('erp.example', async () => [good])).toEqual([good]);
   await expect(
     resolveAllowed('erp.example', async () => [good, { address: '::ffff:169.254.169.254', family: 6 }]),
-  ).rejects.toMatchObject({ code: 'denied', permanent: true, message: expect.stringContaining('metadata') });
+  ).rejects.toMatchObject({ code: 'denied', message: expect.stringContaining('metadata') });
 });

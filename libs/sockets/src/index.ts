@@ -1,0 +1,3 @@
+export { handleOf, hasPeer, showAddresses, type Handle } from './handle.ts';
+export { readInto } from './read-into.ts';
+export { listenInRange, type PortRange } from './listen-in-range.ts';
