@@ -18,7 +18,8 @@ const migration = (name, sql) =>
 const First = migration(
   'First1700000000001',
   `CREATE TABLE pets (id integer PRIMARY KEY, site text NOT NULL, name text NOT NULL, photo bytea);
-   CREATE TABLE meals (pet integer NOT NULL REFERENCES pets, serial bigint GENERATED ALWAYS AS IDENTITY, grams bigint)`,
+   CREATE TABLE meals (pet integer NOT NULL REFERENCES pets, serial bigint GENERATED ALWAYS AS IDENTITY, grams bigint);
+   CREATE UNLOGGED TABLE visits (site text)`,
 );
 const Second = migration(
   'Second1700000000002',

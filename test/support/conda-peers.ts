@@ -8,6 +8,7 @@ export const CONDA_PEERS = {
   'kube-apiserver': 'kubernetes-server',
   etcd: 'etcd',
   promtool: 'prometheus',
+  postgres: 'postgresql=18',
   minio: 'minio-server',
   'docker-compose': 'docker-compose',
 } as const;
@@ -16,12 +17,15 @@ export type CondaPeer = keyof typeof CONDA_PEERS;
 
 /** Each package has a folder of its own, outside the checkout, so that clones share it and packages cannot conflict. */
 function folderOf(peer: CondaPeer): string {
-  const cache = process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache');
-  return join(cache, 'quayside', 'peers', CONDA_PEERS[peer]);
+  // Root runs PostgreSQL as another user, who cannot enter root's home.
+  const cache = process.geteuid?.() === 0 ? '/var/cache' : (process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'));
+  return join(cache, 'quayside', 'peers', CONDA_PEERS[peer].replace('=', '-'));
 }
 
 function find(peer: CondaPeer): string | undefined {
-  const folders = [join(folderOf(peer), 'bin'), ...(process.env.PATH ?? '').split(delimiter).filter(Boolean)];
+  const onPath = (process.env.PATH ?? '').split(delimiter).filter(Boolean);
+  // Where the version matters, the one on PATH may be another.
+  const folders = [join(folderOf(peer), 'bin'), ...(CONDA_PEERS[peer].includes('=') ? [] : onPath)];
   return folders.map((folder) => join(folder, peer)).find((file) => existsSync(file));
 }
 

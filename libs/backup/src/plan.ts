@@ -5,7 +5,7 @@ import type { BackupScope } from '@quayside/contracts/api/v1/backup_parts';
  * it refers to, or else to the server. A restore replaces the rows of each table that is not named here.
  */
 export interface BackupPlan {
-  /** Tables that are no configuration. */
+  /** Tables that are no configuration. An unlogged table is left out anyway. */
   readonly leftOut?: readonly string[];
   /** A restore only adds the rows that these tables lack. */
   readonly merged?: readonly string[];

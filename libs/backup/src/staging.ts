@@ -25,9 +25,13 @@ export async function stage(tx: Transaction, plan: BackupPlan, part: BackupPart)
   if (part.migrations.some((name) => !migrations.some((known) => known.name === name))) {
     throw new QuaysideError('invalid', 'This archive was made by a later release of Quayside; upgrade to restore it');
   }
+  // A temporary schema can hold no unlogged table.
+  const runner = Object.assign(Object.create(tx.queryRunner as QueryRunner) as QueryRunner, {
+    query: (sql: string, parameters?: unknown[]) => tx.query(sql.replaceAll('UNLOGGED TABLE', 'TABLE'), parameters),
+  });
   const migrate = async (wereRun: boolean): Promise<void> => {
     for (const migration of migrations.filter(({ name }) => part.migrations.includes(name) === wereRun)) {
-      await migration.up(tx.queryRunner as QueryRunner);
+      await migration.up(runner);
     }
   };
   await tx.query(`SET LOCAL search_path = ${STAGING}`);

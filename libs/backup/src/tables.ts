@@ -26,7 +26,8 @@ const DESCRIBE = `
               'parentColumn', (SELECT attname FROM pg_attribute WHERE attrelid = confrelid AND attnum = confkey[1]))
             ORDER BY conkey), '[]')
      FROM pg_constraint WHERE conrelid = t.oid AND contype = 'f' AND confrelid <> t.oid) AS "references"
-  FROM pg_class t WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace ORDER BY relname`;
+  FROM pg_class t WHERE relkind = 'r' AND relpersistence <> 'u'
+    AND relnamespace = current_schema()::regnamespace ORDER BY relname`;
 
 /** The plan's tables in the schema at the head of the search path. Each comes after those that it refers to. */
 export async function tablesOf(tx: Transaction, plan: BackupPlan): Promise<Table[]> {
