@@ -7,7 +7,6 @@ export const CONDA_PEERS = {
   helm: 'kubernetes-helm',
   'kube-apiserver': 'kubernetes-server',
   etcd: 'etcd',
-  promtool: 'prometheus',
   postgres: 'postgresql=18',
   minio: 'minio-server',
   'docker-compose': 'docker-compose',
