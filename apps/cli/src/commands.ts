@@ -15,6 +15,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   backup: { summary: 'Back up and restore configuration and keys', load: () => import('./commands/backup.command.ts') },
   users: { summary: 'Manage the users of a site', load: () => import('./commands/users.command.ts') },
   templates: { summary: 'Manage the settings that users share', load: () => import('./commands/templates.command.ts') },
+  folders: { summary: 'Manage folders, rights, mounts and usage', load: () => import('./commands/folders.command.ts') },
   runs: { summary: 'List, show, retry and delete the runs of rules', load: () => import('./commands/runs.command.ts') },
   audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
   keys: { summary: 'Manage SSH keys and show OpenPGP keys', load: () => import('./commands/keys.command.ts') },

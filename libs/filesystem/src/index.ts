@@ -23,7 +23,7 @@ export { LEASE_MS } from './quota/allowance.ts';
 export { sizeOfFolder } from './quota/size-of.ts';
 export type { Attributes } from './recent-uploads.ts';
 export type { FailureReason, Origin } from './recorder.ts';
-export { banOf } from './scope.ts';
+export { banOf, Scope } from './scope.ts';
 export { renameTarget, spelled } from './spelling.ts';
 export {
   isStagedKey,
@@ -34,7 +34,7 @@ export {
   versionKeyOf,
   withState,
 } from './staging/layout.ts';
-export { Staging, tidySlot } from './staging/staging.ts';
+export { markLost, Staging, tidySlot } from './staging/staging.ts';
 export type { Upload } from './upload.ts';
-export type { UploadOptions } from './upload-plan.ts';
+export { mayOverwrite, type UploadOptions } from './upload-plan.ts';
 export type { Version } from './versions.ts';

@@ -3,7 +3,7 @@ import { hasCode, QuaysideError } from '@quayside/errors';
 import type { Entry } from '@quayside/storage';
 import { checkNewName, parentOf } from './paths.ts';
 import type { Scope } from './scope.ts';
-import type { StagedState } from './staging/layout.ts';
+import { isOver, stateOf, type StagedState } from './staging/layout.ts';
 import { StagedFile } from './staging/staged-file.ts';
 import type { Staged, Staging } from './staging/staging.ts';
 
@@ -80,6 +80,16 @@ export async function planUpload(scope: Scope, path: string, options: UploadOpti
   const plan = { path, options, base, taken: published, expectedHeld, staging, earlier };
   checkRights(scope, plan);
   return plan;
+}
+
+/** The client may take the file's size for that of its own dropped upload, and would join the two. */
+export function refuseResumeOfLost({ base, earlier }: UploadPlan): void {
+  if (base.kind === 'published' && earlier.some((key) => stateOf(key) === 'lost' && isOver(key, base.entry.tag))) {
+    throw new QuaysideError(
+      'conflict',
+      'Your unfinished upload of that file is no longer here; send the whole file again',
+    );
+  }
 }
 
 export function notTheExpectedFile(): QuaysideError {

@@ -14,8 +14,15 @@ import { failureOf, type Change, type FailureReason, type Recorder } from './rec
 import type { Scope } from './scope.ts';
 import { stateOf } from './staging/layout.ts';
 import type { StagedFile } from './staging/staged-file.ts';
-import { shownOf } from './staging/staging.ts';
-import { checkRights, mayOverwrite, notTheExpectedFile, stage, type UploadPlan } from './upload-plan.ts';
+import { markLost, shownOf } from './staging/staging.ts';
+import {
+  checkRights,
+  mayOverwrite,
+  notTheExpectedFile,
+  refuseResumeOfLost,
+  stage,
+  type UploadPlan,
+} from './upload-plan.ts';
 
 export function setTimesChange({ accessed, modified }: Times): Change {
   return {
@@ -225,6 +232,7 @@ export class Upload {
       if (base.kind === 'forbidden' && !this.changed && start > 0) {
         scope.require('Resuming an upload', folder, Right.APPEND);
       }
+      if (!this.changed && start > 0) refuseResumeOfLost(this.plan);
       if (start < this.publishedSize) scope.require('Overwriting a file', folder, Right.UPLOAD, Right.DELETE);
       else if (this.publishedSize > 0 && !this.changed) scope.require('Adding to a file', folder, Right.APPEND);
       this.file ??= await stage(this.scope, this.plan, !this.recorder.isRule);
@@ -312,6 +320,7 @@ export class Upload {
   private async drop(): Promise<void> {
     if (!this.file) return;
     await this.file.close().catch(() => undefined);
+    if (hasCode(this.failure?.error, 'quotaExceeded')) await markLost(this.scope.storage, this.file.key);
     await this.scope.staging.remove(this.file.key);
   }
 

@@ -1,3 +1,6 @@
 import type { BackupPlan } from '@quayside/backup';
 
-export const BACKUP_PLAN: BackupPlan = { leftOut: ['journal', 'catalogue', 'held'], folders: ['folders'] };
+export const BACKUP_PLAN: BackupPlan = {
+  leftOut: ['journal', 'catalogue', 'held', 'usage', 'reservations', 'former_mounts', 'layouts'],
+  folders: ['folders', 'mounts'],
+};

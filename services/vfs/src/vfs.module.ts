@@ -6,14 +6,19 @@ import { ResourceStores } from '@quayside/resources';
 import { BACKUP_PLAN } from './backup.plan.ts';
 import { FolderRow } from './folders/folder.entity.ts';
 import { FolderKind } from './folders/folder.kind.ts';
+import { FolderRemovalService } from './folders/folder-removal.service.ts';
 import { FolderRenameService } from './folders/folder-rename.service.ts';
 import { FoldersController } from './folders/folders.controller.ts';
+import { Folders } from './folders/folders.service.ts';
+import { HomesController } from './homes/homes.controller.ts';
 import { JournalController } from './journal/journal.controller.ts';
 import { JournalService } from './journal/journal.service.ts';
 import { CreateTree } from './migrations/create-tree.migration.ts';
 import { MountRow } from './mounts/mount.entity.ts';
 import { MountKind } from './mounts/mount.kind.ts';
 import { MountsController } from './mounts/mounts.controller.ts';
+import { PermissionsController } from './permissions/permissions.controller.ts';
+import { Permissions } from './permissions/permissions.service.ts';
 import { QuotasService } from './quotas/quotas.service.ts';
 import { UsageService } from './quotas/usage.service.ts';
 import { DiskPolicy } from './sites/disk.policy.ts';
@@ -40,7 +45,12 @@ import { ViewsController } from './views/views.controller.ts';
     SitesService,
     FolderKind,
     FolderRenameService,
+    FolderRemovalService,
+    Folders,
     FoldersController,
+    Permissions,
+    PermissionsController,
+    HomesController,
     MountKind,
     MountsController,
     Standings,

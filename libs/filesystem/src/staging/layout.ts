@@ -31,9 +31,10 @@ export function isStagedKey(key: string): boolean {
  * - `parked`: its writer has left, and cut it to the part with no gap. A resume takes it over.
  * - `hidden`: not shown, and never resumed.
  * - `held`: complete and acknowledged, under a temporary name.
+ * - `lost`: an empty marker in place of an unfinished upload that was to replace a file, and has been dropped.
  * - `superseded`: an empty marker that hides the file with the same ID.
  */
-export type StagedState = 'writing' | 'scattered' | 'parked' | 'hidden' | 'held' | 'superseded';
+export type StagedState = 'writing' | 'scattered' | 'parked' | 'hidden' | 'held' | 'lost' | 'superseded';
 
 /** What a staged file's name says about it besides its state. */
 export interface Notes {
@@ -53,6 +54,10 @@ export function textOfNotes({ over, named, sure }: Notes): string {
 
 export function isOver(key: string, tag: string): boolean {
   return nameOf(key).includes(overNote(tag));
+}
+
+export function isOverAny(key: string): boolean {
+  return nameOf(key).includes(',over=');
 }
 
 export function isNamed(key: string): boolean {

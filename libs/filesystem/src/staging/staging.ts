@@ -6,6 +6,7 @@ import { childOf, nameOf, parentOf } from '../paths.ts';
 import {
   isNamed,
   isOver,
+  isOverAny,
   resumableSize,
   stagingFolderOf,
   stateOf,
@@ -34,6 +35,11 @@ export async function tidySlot(storage: Storage, slot: string): Promise<boolean>
     if (!hasCode(error, 'notEmpty', 'notFound')) throw error;
     return error.code === 'notFound';
   }
+}
+
+/** Before an unfinished upload is dropped. Its client would else see the older file of that name, and resume onto it. */
+export async function markLost(storage: Storage, key: string): Promise<void> {
+  if (isOverAny(key) && !isNamed(key) && SHOWN.has(stateOf(key))) await mark(storage, withState(key, 'lost'));
 }
 
 /** One owner's staged uploads, by the site path that each is meant for. */
@@ -97,7 +103,8 @@ export class Staging {
   async supersede(keys: string[]): Promise<void> {
     for (const key of shownOf(keys)) {
       if (stateOf(key) === 'parked') await this.storage.remove(key);
-      else if (stateOf(key) !== 'held') await this.mark(key);
+      // Its writer may be alive, and must still be able to finish.
+      else if (stateOf(key) !== 'held') await mark(this.storage, withState(key, 'superseded'));
     }
   }
 
@@ -134,14 +141,13 @@ export class Staging {
     const isApart = isNamed(name) && stateOf(name) !== 'held';
     return this.namedId === undefined ? !isApart : isApart && name.includes(this.namedId);
   }
+}
 
-  /** Its writer may be alive, and must still be able to finish. */
-  private async mark(key: string): Promise<void> {
-    try {
-      await (await this.storage.create(withState(key, 'superseded'))).close();
-    } catch (error) {
-      if (!hasCode(error, 'alreadyExists')) throw error;
-    }
+async function mark(storage: Storage, marker: string): Promise<void> {
+  try {
+    await (await storage.create(marker)).close();
+  } catch (error) {
+    if (!hasCode(error, 'alreadyExists')) throw error;
   }
 }
 

@@ -11,11 +11,17 @@ import { checkOffset, checkResumable, offsetOf } from './offset.ts';
 
 const ANNOUNCEMENT = 'Send the file';
 
-/** After REST, what was there from that position on is replaced. */
+/**
+ * After REST, what was there from that position on is replaced. The client's interrupted upload may have grown since
+ * its SIZE, which does no harm. But if it has gone, the rest must not be joined to the older file of that name.
+ */
 export async function store(context: Context, argument: string, transfer: Transfer): Promise<Reply> {
   const offset = offsetOf(context, transfer);
-  const upload = await context.files.openUpload(context.path(argument), offset > 0 ? 'resume' : 'replace');
+  const path = context.path(argument);
+  const told = context.visit.toldSize;
+  const upload = await context.files.openUpload(path, offset > 0 ? 'resume' : 'replace');
   await receive(context, transfer, upload, ANNOUNCEMENT, async () => {
+    if (offset > 0 && !upload.isAllOwn && told?.path === path && told.size !== upload.size()) throw sizeHasChanged();
     checkOffset(offset, upload.size());
     if (offset > 0) await context.activity.during(upload.truncate(offset));
   });
@@ -34,8 +40,7 @@ export async function append(context: Context, argument: string, transfer: Trans
   await receive(context, transfer, upload, ANNOUNCEMENT, async () => {
     if (told?.path !== path) return;
     if (upload.isAllOwn) checkResumable(context, upload.size());
-    if (told.size === upload.size()) return;
-    throw new Refusal(450, 'The size of the file has changed since you asked for it; ask again');
+    if (told.size !== upload.size()) throw sizeHasChanged();
   });
   return reply(226, 'The file has been stored');
 }
@@ -48,6 +53,10 @@ export async function storeUnique(context: Context, argument: string, transfer: 
   const name = `${stem}-${randomBytes(6).toString('hex')}${extension}`;
   await receive(context, transfer, await context.files.openUpload(context.path(name), 'new'), `FILE: ${name}`);
   return reply(226, `FILE: ${name}`);
+}
+
+function sizeHasChanged(): Refusal {
+  return new Refusal(450, 'The size of the file has changed since you asked for it; ask again');
 }
 
 async function receive(

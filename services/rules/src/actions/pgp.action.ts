@@ -77,9 +77,11 @@ export class PgpAction implements Action<PgpSettings, WriteMemo> {
     const { path } = fileOf(attempt.context);
     const exceptions = new Set<string>();
     const transform = await this.transformOf(settings, attempt, (sentence) => exceptions.add(sentence));
+    const target = wraps ? `${path}.pgp` : childOf(parentOf(path), unwrappedName(nameOf(path)));
     const output = await this.writer.write(attempt, {
-      path: wraps ? `${path}.pgp` : childOf(parentOf(path), unwrappedName(nameOf(path))),
-      whenExists: 'overwrite',
+      path: target,
+      // The uploader chooses this name, and must not gain the right to replace a neighbour by it.
+      whenExists: (await this.files.userMayOverwrite(attempt, target)) ? 'overwrite' : 'numerate',
       // The folder may have been removed since the upload.
       createFolders: true,
       content: () => transform(this.files.read(attempt)),

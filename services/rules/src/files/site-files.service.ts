@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
 import { ViewService } from '@quayside/contracts/vfs/v1/views';
 import { QuaysideError } from '@quayside/errors';
-import { FileSystem, LiveView } from '@quayside/filesystem';
+import { FileSystem, LiveView, mayOverwrite, Scope } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
 import type { Attempt } from '../actions/action.ts';
@@ -22,9 +22,17 @@ export class SiteFiles {
     this.views = peers.client(ViewService);
   }
 
-  of({ site, signal, actor, run, traceId }: Origin, journal = this.journal): FileSystem {
-    const view = new LiveView(() => this.views.getSiteView({ site }, { signal }));
+  /** What is written into the home of the user `chargedTo` counts towards their quota. */
+  of({ site, signal, actor, run, traceId }: Origin, journal = this.journal, chargedTo?: string): FileSystem {
+    const view = new LiveView(() => this.views.getSiteView({ site, userId: chargedTo }, { signal }));
     return new FileSystem({ view, journal, actor: actor ?? {}, run, traceId });
+  }
+
+  /** Whether the user whose event fired the run could replace a file at the path. With no user, it is allowed. */
+  async userMayOverwrite({ site, signal, actor }: Origin, path: string): Promise<boolean> {
+    if (!actor?.userId) return true;
+    const { view, userRights } = await this.views.getSiteView({ site, userId: actor.userId }, { signal });
+    return view !== undefined && mayOverwrite(new Scope({ ...view, rights: userRights }), path);
   }
 
   /** The bytes of the run's file. */

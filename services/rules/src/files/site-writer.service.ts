@@ -38,7 +38,7 @@ export class SiteWriter {
       if (committed) return runFileOf(committed);
       await attempt.save({ refusals: ++refusals });
     }
-    const files = this.files.of(attempt, this.savingJournal(attempt, refusals));
+    const files = this.files.of(attempt, this.savingJournal(attempt, refusals), attempt.actor?.userId);
     if (write.createFolders) await makeFolders(files, parentOf(write.path));
     for (const path of namesFor(write.path, write.whenExists)) {
       try {

@@ -20,6 +20,7 @@ export const TRIGGERS: ReadonlyMap<string, readonly Fact[]> = new Map([
   ['file.deleted', ['path']],
   ['file.renamed', ['path', 'file', 'size', 'destination']],
   ['file.moved', ['path', 'file', 'size', 'destination']],
+  ['user.quotaExceeded', ['path', 'size', 'reason']],
   ['folder.created', ['path']],
   ['folder.deleted', ['path']],
 ]);

@@ -7,7 +7,7 @@ import {
   type Folder,
   type PermissionEntry,
 } from '@quayside/contracts/vfs/v1/folders';
-import { hasCode, invalidField } from '@quayside/errors';
+import { hasCode, invalidField, QuaysideError } from '@quayside/errors';
 import { absolutePath } from '@quayside/filesystem';
 import { foldName, type Draft, type ResourceKind } from '@quayside/resources';
 import type { Client } from '@quayside/rpc';
@@ -15,6 +15,7 @@ import { Peers } from '@quayside/service';
 import { SitesService } from '../sites/sites.service.ts';
 import { FolderRow, type StoredEntry } from './folder.entity.ts';
 import { checkPlace, folderPath } from './folder-path.ts';
+import { ALL_USERS } from './root-entries.ts';
 
 type FolderDraft = Draft<typeof FolderSchema, FolderRow>;
 type Holder = { kind: StoredEntry['kind'] } & Partial<Pick<Named, 'id' | 'name'>>;
@@ -44,12 +45,18 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
     next.path = folderPath('path', next.path);
     if (!draft.dryRun) await this.sites.currentTreeOf(row.site, draft.tx);
     await checkPlace(this.sites, draft, next.path);
+    if (row.key === '/' && !next.permissions.some(isForAllUsers)) {
+      throw invalidField(
+        'permissions',
+        `the root must have an entry for the group "${ALL_USERS}", which may allow nothing`,
+      );
+    }
     row.inherit = next.inherit ?? true;
     row.entries = await this.resolveEntries(draft);
   }
 
-  async saved({ row, next }: FolderDraft): Promise<void> {
-    await (await this.sites.treeOf(row.site)).storage.ensureFolder(next.path);
+  async saved({ row, next, previous }: FolderDraft): Promise<void> {
+    if (!previous) await (await this.sites.treeOf(row.site)).storage.ensureFolder(next.path);
   }
 
   /** Entries of users and groups that have been deleted are left out. */
@@ -68,7 +75,8 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
   }
 
   async deleting({ row, dryRun }: { row: FolderRow; dryRun: boolean }): Promise<void> {
-    if (dryRun || row.key === '/') return;
+    if (row.key === '/') throw new QuaysideError('invalid', "The root's settings cannot be deleted");
+    if (dryRun) return;
     await (await this.sites.treeOf(row.site)).storage.removeFolder(row.key).catch((error: unknown) => {
       if (!hasCode(error, 'notEmpty', 'notFound', 'notAFolder', 'conflict', 'denied')) throw error;
     });
@@ -94,7 +102,7 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
     });
   }
 
-  private async lookUp(site: string, holders: Holder[]): Promise<Required<Holder>[]> {
+  async lookUp(site: string, holders: Holder[]): Promise<Required<Holder>[]> {
     if (holders.length === 0) return [];
     const of = (kind: Holder['kind']): Partial<Pick<Named, 'id' | 'name'>>[] =>
       holders.filter((holder) => holder.kind === kind).map(({ id, name }) => ({ id, name }));
@@ -104,6 +112,10 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
       ...groups.map(({ id, name }) => ({ kind: 'group' as const, id, name })),
     ];
   }
+}
+
+export function isForAllUsers({ holder }: PermissionEntry): boolean {
+  return holder.case === 'group' && foldName(holder.value) === foldName(ALL_USERS);
 }
 
 function holderOf({ holder }: PermissionEntry, index: number): Holder {

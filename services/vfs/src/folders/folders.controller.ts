@@ -1,78 +1,86 @@
 import { pageOf, readPageRequest } from '@quayside/contracts';
-import {
-  FolderService,
-  type BrowseFoldersRequest,
-  type BrowseFoldersResponseSchema,
-  type CreateFolderRequest,
-  type CreateFolderResponseSchema,
-  type DeleteFolderRequest,
-  type DeleteFolderResponseSchema,
-  type FolderSchema,
-  type GetFolderRequest,
-  type GetFolderResponseSchema,
-  type ListFoldersRequest,
-  type ListFoldersResponseSchema,
-  type RenameFolderRequest,
-  type RenameFolderResponseSchema,
-  type UpdateFolderRequest,
-  type UpdateFolderResponseSchema,
-} from '@quayside/contracts/vfs/v1/folders';
+import * as api from '@quayside/contracts/vfs/v1/folders';
 import { Database } from '@quayside/database';
 import { comparable } from '@quayside/filesystem';
-import { ResourceStores, type ResourceStore } from '@quayside/resources';
+import type { ResourceStore } from '@quayside/resources';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
 import { SitesService } from '../sites/sites.service.ts';
 import type { FolderRow } from './folder.entity.ts';
-import { FolderKind } from './folder.kind.ts';
 import { folderPath } from './folder-path.ts';
+import { FolderRemovalService } from './folder-removal.service.ts';
 import { FolderRenameService } from './folder-rename.service.ts';
 import { foldersWithin } from './folders.repository.ts';
+import { Folders } from './folders.service.ts';
 import { hasSubfolders, subfoldersOf } from './subfolders.ts';
 
-@RpcController(FolderService)
+@RpcController(api.FolderService)
 export class FoldersController {
-  private readonly store: ResourceStore<typeof FolderSchema, FolderRow>;
+  private readonly store: ResourceStore<typeof api.FolderSchema, FolderRow>;
 
   constructor(
     private readonly renames: FolderRenameService,
     private readonly sites: SitesService,
     private readonly database: Database,
-    stores: ResourceStores,
-    kind: FolderKind,
+    private readonly removals: FolderRemovalService,
+    private readonly folders: Folders,
   ) {
-    this.store = stores.of(kind);
+    this.store = folders.store;
   }
 
-  async listFolders(request: ListFoldersRequest): Reply<typeof ListFoldersResponseSchema> {
+  async listFolders(request: api.ListFoldersRequest): Reply<typeof api.ListFoldersResponseSchema> {
+    await this.folders.ensureRoot(request.site);
     const { items, nextPageToken } = await this.store.list(request);
     return { folders: items, nextPageToken };
   }
 
-  async getFolder(request: GetFolderRequest): Reply<typeof GetFolderResponseSchema> {
+  async getFolder(request: api.GetFolderRequest): Reply<typeof api.GetFolderResponseSchema> {
+    await this.folders.ensureRoot(request.site);
     return { folder: await this.store.get(request, request.path) };
   }
 
-  async createFolder(request: CreateFolderRequest, { actor }: CallContext): Reply<typeof CreateFolderResponseSchema> {
+  async createFolder(
+    request: api.CreateFolderRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.CreateFolderResponseSchema> {
+    await this.folders.ensureRoot(request.site);
     return { folder: await this.store.create(request, request.folder, actor) };
   }
 
-  async updateFolder(request: UpdateFolderRequest, { actor }: CallContext): Reply<typeof UpdateFolderResponseSchema> {
+  async updateFolder(
+    request: api.UpdateFolderRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.UpdateFolderResponseSchema> {
+    await this.folders.ensureRoot(request.site);
     const { resource, changedFields } = await this.store.update(request, request.folder, actor);
     return { folder: resource, changedFields };
   }
 
-  async deleteFolder(request: DeleteFolderRequest, { actor }: CallContext): Reply<typeof DeleteFolderResponseSchema> {
+  async deleteFolder(
+    request: api.DeleteFolderRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.DeleteFolderResponseSchema> {
     await this.store.delete(request, request.path, actor);
     return {};
   }
 
-  async renameFolder(request: RenameFolderRequest, { actor }: CallContext): Reply<typeof RenameFolderResponseSchema> {
+  async renameFolder(
+    request: api.RenameFolderRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.RenameFolderResponseSchema> {
     const [from, to] = [folderPath('path', request.path), folderPath('newPath', request.newPath)];
     await this.renames.rename(request.site, from, to, actor);
     return {};
   }
 
-  async browseFolders(request: BrowseFoldersRequest): Reply<typeof BrowseFoldersResponseSchema> {
+  async removeFolder(
+    { site, path, recursive }: api.RemoveFolderRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.RemoveFolderResponseSchema> {
+    await this.removals.remove(site, folderPath('path', path), recursive, actor);
+    return {};
+  }
+
+  async browseFolders(request: api.BrowseFoldersRequest): Reply<typeof api.BrowseFoldersResponseSchema> {
     const tree = await this.sites.currentTreeOf(request.site);
     const { storage, ignoreCase } = tree;
     const folder = await tree.spell(folderPath('path', request.path || '/'));

@@ -66,7 +66,7 @@ export class UsageService {
       return [];
     });
     const keys = names.map((name) => childOf(slot, name)).filter((key) => stemOf(key) === holder);
-    const key = keys.find((each) => stateOf(each) !== 'superseded');
+    const key = keys.find((each) => stateOf(each) !== 'superseded' && stateOf(each) !== 'lost');
     if (key === undefined) return undefined;
     const isAtRest = stateOf(key) === 'parked' || stateOf(key) === 'held';
     if (stateOf(key) !== 'held' && keys.includes(withState(key, 'superseded')) && (isAtRest || idleMs > DESERTED_MS)) {

@@ -25,8 +25,8 @@ export function heldLongerThan(db: Transaction, site: string, milliseconds: numb
   return select(db, `site = $1 AND held_at <= now() - $2 * interval '1 ms'`, [site, milliseconds]);
 }
 
-export async function isAnyHeldWithin(db: Transaction, site: string, folder: string): Promise<boolean> {
-  return (await select(db, 'site = $1', [site])).some(({ event }) => isWithin(event.file?.path ?? '', folder));
+export async function heldWithin(db: Transaction, site: string, folder: string): Promise<Held[]> {
+  return (await select(db, 'site = $1', [site])).filter(({ event }) => isWithin(event.file?.path ?? '', folder));
 }
 
 export async function removeHeld(tx: Transaction, site: string, keys: string[]): Promise<void> {

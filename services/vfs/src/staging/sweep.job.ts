@@ -1,13 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { Volume } from '@quayside/contracts/vfs/v1/views';
 import { Database } from '@quayside/database';
-import { childOf, privateFolderOf, stateOf, tidySlot, withState } from '@quayside/filesystem';
+import { childOf, markLost, privateFolderOf, stateOf, tidySlot, withState } from '@quayside/filesystem';
 import { Clock, Logger, Loops } from '@quayside/service';
 import { forgetFormerMount } from '../mounts/mounts.repository.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import type { Tree } from '../sites/tree.ts';
 
 const LONGEST_PAUSE_MS = 600_000;
+const KEEP_LOST_MS = 30 * 86_400_000;
 /** Owner, target folder, target name. */
 const SLOT_DEPTH = 3;
 
@@ -64,9 +65,12 @@ export class SweepJob {
     const markersInUse = new Set<string>();
     for (const key of keys.filter((each) => stateOf(each) !== 'superseded')) {
       const entry = stateOf(key) === 'held' ? undefined : await storage.stat(key);
+      const isSuperseded = keys.includes(withState(key, 'superseded'));
       // Its writer has left, and nobody is shown it.
-      const isSpent = stateOf(key) === 'parked' && keys.includes(withState(key, 'superseded'));
-      if (entry && (isSpent || this.clock.now() - entry.changed.getTime() > keepInterruptedMs)) {
+      const isSpent = stateOf(key) === 'parked' && isSuperseded;
+      const keepMs = stateOf(key) === 'lost' ? KEEP_LOST_MS : keepInterruptedMs;
+      if (entry && (isSpent || this.clock.now() - entry.changed.getTime() > keepMs)) {
+        if (!isSuperseded) await markLost(storage, key);
         await storage.remove(key);
         this.logger.info('Removed an interrupted upload that was not resumed', { site, key, bytes: entry.size });
       } else {

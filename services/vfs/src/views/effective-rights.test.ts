@@ -1,7 +1,7 @@
 import { create } from '@bufbuild/protobuf';
 import { ViewSchema } from '@quayside/contracts/vfs/v1/views';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
-import { LiveView } from '@quayside/filesystem';
+import { Scope } from '@quayside/filesystem';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { ALL_RIGHTS, EntryTree } from './effective-rights.ts';
@@ -72,7 +72,7 @@ it('allows only what both allow, when two folders become one by ignoring case', 
   expect(tree.decide('/IN/x', { userId: 'me', groupIds: [] }).allow).toEqual([LIST]);
 });
 
-it('gives a gateway the rights that a plain model gives, at any path', async () => {
+it('gives a gateway the rights that a plain model gives, at any path', () => {
   const NAMES = ['a', 'ab', 'é'];
   const names = fc.array(fc.constantFrom(...NAMES), { maxLength: 3 });
   const folder = fc.record({
@@ -104,7 +104,7 @@ it('gives a gateway the rights that a plain model gives, at any path', async () 
     return new Set(held.me ?? groupIds.flatMap((id) => held[id] ?? []));
   }
 
-  const agrees = async (world: World) => {
+  const agrees = (world: World) => {
     const { groupIds, ignoreCase } = world;
     const folders = world.folders.map(({ names: parts, inherit, entries }) => ({
       key: pathOf(parts),
@@ -115,12 +115,12 @@ it('gives a gateway the rights that a plain model gives, at any path', async () 
     const holder = { userId: 'me', groupIds, ownHome: world.ownsHome ? pathOf(world.home) : undefined };
     const top = world.homeIsRoot ? world.home : [];
     const view = create(ViewSchema, { ignoreCase, rights: tree.rightsWithin(pathOf(top), holder) });
-    const scope = await new LiveView(async () => ({ view })).current();
+    const scope = new Scope(view);
     for (const path of world.asked.map((below) => [...top, ...below])) {
       const respelled = (ignoreCase ? pathOf(path).toUpperCase() : pathOf(path)).normalize('NFD');
       expect(scope.rightsAt(respelled)).toEqual(model(world, path));
       expect(new Set(tree.decide(respelled, holder).allow)).toEqual(model(world, path));
     }
   };
-  await fc.assert(fc.asyncProperty(worlds, agrees), { seed: 5, numRuns: 1500 });
+  fc.assert(fc.property(worlds, agrees), { seed: 5, numRuns: 1500 });
 });

@@ -7,7 +7,8 @@ import { hasCode, QuaysideError } from '@quayside/errors';
 import { sitePath } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
-import { foldersConcerning } from '../folders/folders.repository.ts';
+import { foldersConcerning, type FolderSettings } from '../folders/folders.repository.ts';
+import { Folders } from '../folders/folders.service.ts';
 import type { Tree } from '../sites/tree.ts';
 import { EntryTree, type Holder } from './effective-rights.ts';
 
@@ -26,6 +27,7 @@ export class Standings {
   private readonly principals: Client<typeof PrincipalService>;
 
   constructor(
+    private readonly folders: Folders,
     private readonly database: Database,
     peers: Peers,
   ) {
@@ -51,7 +53,7 @@ export class Standings {
     const groupIds = groups.map((group) => group.id);
     const [home, folders] = await Promise.all([
       tree.spell(sitePath(principal.home)),
-      this.database.use((db) => foldersConcerning(db, tree.site, [userId, ...groupIds])),
+      this.foldersOf(tree.site, [userId, ...groupIds]),
     ]);
     return {
       home,
@@ -60,5 +62,11 @@ export class Standings {
       holder: { userId, groupIds, ownHome: settings?.createHome && settings.fullRightsInHome ? home : undefined },
       entries: new EntryTree(folders, tree.ignoreCase),
     };
+  }
+
+  private async foldersOf(site: string, ids: string[]): Promise<FolderSettings[]> {
+    const folders = await this.database.use((db) => foldersConcerning(db, site, ids));
+    const isNew = !folders.some(({ key }) => key === '/') && (await this.folders.ensureRoot(site));
+    return isNew ? this.foldersOf(site, ids) : folders;
   }
 }

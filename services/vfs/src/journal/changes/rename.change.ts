@@ -1,9 +1,9 @@
 import type { Rename } from '@quayside/contracts/vfs/v1/journal';
 import { QuaysideError } from '@quayside/errors';
 import { isWithin, parentOf, sitePath } from '@quayside/filesystem';
-import { foldersWithin } from '../../folders/folders.repository.ts';
+import { foldersWithin, hasOwnPermissions } from '../../folders/folders.repository.ts';
 import { moveMounts } from '../../mounts/mounts.repository.ts';
-import { isAnyHeldWithin } from '../../staging/held.repository.ts';
+import { heldWithin } from '../../staging/held.repository.ts';
 import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
 import { checkTag, existing, placeAt, type Change, type Context } from '../change.ts';
 
@@ -48,7 +48,7 @@ export function rename(path: string, { newPath, replace, ifTag }: Rename): Chang
 async function checkFolderMove({ request, tree, storage, db }: Context, destination: string): Promise<void> {
   if (isWithin(destination, request.path)) throw new QuaysideError('invalid', 'A folder cannot be moved into itself');
   // It would be published under the old path, where the folder's entries no longer guard it.
-  if (await isAnyHeldWithin(db, request.site, request.path)) {
+  if ((await heldWithin(db, request.site, request.path)).length > 0) {
     throw new QuaysideError('conflict', 'An upload in the folder still has a temporary name; try again later');
   }
   if (!storage.isMount(request.path) && !storage.isOneVolume(request.path, destination)) {
@@ -60,7 +60,7 @@ async function checkFolderMove({ request, tree, storage, db }: Context, destinat
   }
   for (const path of [request.path, destination]) {
     const rows = await foldersWithin(db, request.site, path, tree.ignoreCase);
-    if (rows.some(({ inherit, entries }) => !inherit || entries.length > 0)) {
+    if (rows.some(hasOwnPermissions)) {
       throw new QuaysideError('denied', 'Only an administrator can rename a folder that has permissions of its own');
     }
   }
