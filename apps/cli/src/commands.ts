@@ -16,6 +16,16 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   users: { summary: 'Manage the users of a site', load: () => import('./commands/users.command.ts') },
   templates: { summary: 'Manage the settings that users share', load: () => import('./commands/templates.command.ts') },
   folders: { summary: 'Manage folders, rights, mounts and usage', load: () => import('./commands/folders.command.ts') },
+  connections: {
+    summary: 'List and close live connections, and cancel transfers',
+    load: () => import('./commands/connections.command.ts'),
+  },
+  activity: {
+    summary: 'Show what the nodes and sites are doing',
+    load: () => import('./commands/activity.command.ts'),
+  },
+  'ip-rules': { summary: 'Allow and deny addresses', load: () => import('./commands/ip-rules.command.ts') },
+  bans: { summary: 'List and lift automatic bans', load: () => import('./commands/bans.command.ts') },
   runs: { summary: 'List, show, retry and delete the runs of rules', load: () => import('./commands/runs.command.ts') },
   audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
   keys: { summary: 'Manage SSH keys and show OpenPGP keys', load: () => import('./commands/keys.command.ts') },

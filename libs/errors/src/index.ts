@@ -29,12 +29,19 @@ export interface Violation {
 export class QuaysideError extends Error {
   readonly code: ErrorCode;
   readonly violations: readonly Violation[];
+  /** For the audit trail, where the code says too little. It does not cross gRPC. */
+  readonly reason?: string;
 
-  constructor(code: ErrorCode, message: string, options: { cause?: unknown; violations?: readonly Violation[] } = {}) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options: { cause?: unknown; violations?: readonly Violation[]; reason?: string } = {},
+  ) {
     super(message, 'cause' in options ? { cause: options.cause } : undefined);
     this.name = 'QuaysideError';
     this.code = code;
     this.violations = options.violations ?? [];
+    this.reason = options.reason;
   }
 }
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Nats } from './nats.ts';
 
 /** `access` covers all that shapes a view: users, groups, folders and sites. */
-export type Topic = 'sites' | 'access' | 'runs';
+export type Topic = 'sites' | 'access' | 'runs' | 'bans' | 'questions' | 'speeds';
 
 /** "This changed" hints over plain NATS. They can be lost, so whoever listens also polls. */
 @Injectable()

@@ -3,6 +3,7 @@ import type { Entry, StoredFile } from '@quayside/storage';
 import { chunksOf } from './chunks.ts';
 import { Extents } from './extents.ts';
 import type { LiveView } from './live-view.ts';
+import type { Meter } from './meter.ts';
 import { parentOf } from './paths.ts';
 import { failureOf, type FailureReason, type Recorder } from './recorder.ts';
 import type { Scope } from './scope.ts';
@@ -32,12 +33,16 @@ export class Download {
     readonly path: string,
     readonly entry: Entry,
     private readonly owned: boolean,
+    private readonly meter?: Meter,
   ) {}
 
   /** Fills `target`, or less of it at the end of the file. No byte is given before the download is on record. */
   async read(target: Buffer, position: number): Promise<number> {
     const covered = (this.covered ??= new Extents(position < this.entry.size ? position : 0));
     try {
+      const wanted = target.subarray(0, Math.max(0, this.entry.size - position));
+      const slowed = this.meter?.pass(wanted.length, this.entry.size);
+      if (slowed) await slowed;
       const scope = await this.view.current();
       if (scope !== this.checked && !this.owned) checkDownload(scope, this.recorder, this.path);
       this.checked = scope;
@@ -45,7 +50,6 @@ export class Download {
         { type: 'file.downloadStarted', file: { path: this.path } },
         this.entry.tag,
       );
-      const wanted = target.subarray(0, Math.max(0, this.entry.size - position));
       const [length] = await Promise.all([this.file.read(wanted, position), this.recorded]);
       if (length > 0) covered.add(position, position + length);
       this.bytes += length;
@@ -54,6 +58,11 @@ export class Download {
       this.failure ??= { error };
       throw error;
     }
+  }
+
+  /** Like `read`, but under a speed limit it gives less at once. */
+  readSome(target: Buffer, position: number): Promise<number> {
+    return this.read(target.subarray(0, this.meter?.pieceBytes), position);
   }
 
   chunks(start = 0, end = this.entry.size): AsyncGenerator<Buffer> {
@@ -73,6 +82,7 @@ export class Download {
   private async end(reason?: FailureReason): Promise<void> {
     if (this.ended) return;
     this.ended = true;
+    this.meter?.end(reason === undefined);
     const milliseconds = BigInt(Math.round(performance.now() - this.startedAt));
     const file = { path: this.path, bytes: BigInt(this.bytes), milliseconds };
     const cause = this.failure ? failureOf(this.failure.error) : { reason };

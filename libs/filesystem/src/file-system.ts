@@ -76,7 +76,8 @@ export class FileSystem {
       try {
         const entry = await file.stat();
         if (entry.kind === 'folder') throw new QuaysideError('isAFolder', 'That is a folder');
-        return new Download(this.view, this.recorder, file, located, entry, held !== undefined);
+        const meter = this.origin.meters?.begin({ direction: 'download', path: located, size: entry.size });
+        return new Download(this.view, this.recorder, file, located, entry, held !== undefined, meter);
       } catch (error) {
         await file.close();
         throw error;
@@ -87,8 +88,24 @@ export class FileSystem {
   async openUpload(path: string, options: UploadOptions = {}): Promise<Upload> {
     const upload = await this.attempt(path, 'file.uploadFailed', async (scope, located) => {
       const plan = await planUpload(scope, located, options);
-      const file = plan.base.kind === 'published' ? undefined : await stage(scope, plan, !this.recorder.isRule);
-      return new Upload(this.view, this.recorder, this.recent, scope, plan, () => this.openDownload(path), file);
+      const { expectedSize: size, isLocal } = options;
+      const meter = this.origin.meters?.begin({ direction: 'upload', path: located, size, isLocal });
+      try {
+        const file = plan.base.kind === 'published' ? undefined : await stage(scope, plan, !this.recorder.isRule);
+        return new Upload(
+          this.view,
+          this.recorder,
+          this.recent,
+          scope,
+          plan,
+          () => this.openDownload(path),
+          file,
+          meter,
+        );
+      } catch (error) {
+        meter?.end(false);
+        throw error;
+      }
     });
     await upload.begin();
     return upload;
@@ -106,10 +123,10 @@ export class FileSystem {
     if (entry?.kind === 'file' && entry.size === size) return;
     if (entry && 'state' in entry && entry.state !== 'held') {
       // An unfinished upload stays unfinished: only its client's close may publish it.
-      const upload = await this.openUpload(path, { keep: true, mustExist: true });
+      const upload = await this.openUpload(path, { keep: true, mustExist: true, isLocal: true });
       return upload.truncate(size).finally(() => upload.interrupt('aborted'));
     }
-    const upload = await this.openUpload(path, { keep: size > 0, mustExist: true });
+    const upload = await this.openUpload(path, { keep: size > 0, mustExist: true, isLocal: true });
     await upload.truncate(size).catch(() => undefined);
     await upload.commit();
   }
@@ -119,7 +136,7 @@ export class FileSystem {
     const combination = await this.attempt(target, 'file.uploadFailed', async (scope, located) =>
       Combination.plan(scope, located, await Promise.all(parts.map((part) => scope.find(part)))),
     );
-    const upload = await this.openUpload(target, { append: combination.addsToTarget });
+    const upload = await this.openUpload(target, { append: combination.addsToTarget, isLocal: true });
     await combination.copyInto(upload, this.view, signal);
     this.checksums.noteUpload(upload, await upload.commit());
     for (const path of await combination.removeParts(this.recorder)) this.recent.forget(path);

@@ -3,6 +3,7 @@ export type { Download } from './download.ts';
 export { FileSystem } from './file-system.ts';
 export { Crc32 } from './hashing/crc32.ts';
 export { LiveView, VIEW_LIFETIME_MS } from './live-view.ts';
+export type { Meter, Meters, TransferStart } from './meter.ts';
 export { carry } from './mounts/carry.ts';
 export { MountedStorage } from './mounts/mounted-storage.ts';
 export type { NamedUpload, Progress } from './named-upload.ts';

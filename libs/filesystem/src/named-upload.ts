@@ -29,12 +29,12 @@ export class NamedUpload {
     this.id = stableId('upload', site, owner, path, name);
   }
 
-  begin({ tentative }: Pick<UploadOptions, 'tentative'> = {}): Promise<Upload> {
-    return this.openUpload({ id: this.id, named: true, tentative });
+  begin(options: Pick<UploadOptions, 'tentative' | 'expectedSize'> = {}): Promise<Upload> {
+    return this.openUpload({ ...options, id: this.id, named: true });
   }
 
-  resume(resumeAt: number, { tentative }: Pick<UploadOptions, 'tentative'> = {}): Promise<Upload> {
-    return this.openUpload({ id: this.id, named: true, resumeAt, tentative });
+  resume(resumeAt: number, options: Pick<UploadOptions, 'tentative' | 'expectedSize'> = {}): Promise<Upload> {
+    return this.openUpload({ ...options, id: this.id, named: true, resumeAt });
   }
 
   async progress(): Promise<Progress> {

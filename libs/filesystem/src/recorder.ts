@@ -6,6 +6,7 @@ import type { CommitRequestSchema, JournalService, ReserveRequestSchema } from '
 import { QuaysideError, type ErrorCode } from '@quayside/errors';
 import { retryWhileUnavailable, type Client } from '@quayside/rpc';
 import { PATIENCE_MS, type LiveView } from './live-view.ts';
+import type { Meters } from './meter.ts';
 
 /** Nobody waits for these, so they can outlast a long outage. */
 const BACKGROUND_PATIENCE_MS = 3_600_000;
@@ -35,9 +36,9 @@ const REASONS: Partial<Record<ErrorCode, FailureReason>> = {
   cancelled: 'aborted',
 };
 
-export function failureOf(error: unknown): { reason: FailureReason; message: string } {
+export function failureOf(error: unknown): { reason: string; message: string } {
   if (!(error instanceof QuaysideError)) return { reason: 'error', message: 'An unexpected error' };
-  return { reason: REASONS[error.code] ?? 'error', message: error.message };
+  return { reason: error.reason ?? REASONS[error.code] ?? 'error', message: error.message };
 }
 
 export interface Origin {
@@ -49,6 +50,7 @@ export interface Origin {
   readonly traceId?: string;
   /** Refuses an upload or a download by throwing. */
   readonly beforeTransfer?: () => void;
+  readonly meters?: Meters;
   /** Hears of an event that could not be recorded, to log it. */
   readonly onUnrecorded?: (event: EventInit, error: unknown) => void;
 }

@@ -26,6 +26,10 @@ export interface UploadOptions {
   readonly ifTag?: string;
   /** For a NamedUpload, with its `id`. */
   readonly named?: boolean;
+  /** The size of the whole file, if the client has announced it. */
+  readonly expectedSize?: number;
+  /** The bytes do not come from the client. */
+  readonly isLocal?: boolean;
 }
 
 /** What an upload starts from. */

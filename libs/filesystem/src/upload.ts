@@ -7,6 +7,7 @@ import { lengthOf } from './chunks.ts';
 import type { Download } from './download.ts';
 import { heldAt, makeWayFor } from './held-uploads.ts';
 import type { LiveView } from './live-view.ts';
+import type { Meter } from './meter.ts';
 import { parentOf } from './paths.ts';
 import { Allowance } from './quota/allowance.ts';
 import type { Attributes, RecentUploads } from './recent-uploads.ts';
@@ -57,6 +58,7 @@ export class Upload {
     private readonly plan: UploadPlan,
     private readonly openOriginal: () => Promise<Download>,
     private file?: StagedFile,
+    private readonly meter?: Meter,
   ) {
     this.checked = scope;
   }
@@ -106,7 +108,10 @@ export class Upload {
     return this.change(
       () => this.positionOf(position),
       (at) => Math.max(this.size, at + lengthOf(chunks)),
-      (file, at) => file.write(chunks, at),
+      (file, at) => {
+        const bytes = lengthOf(chunks);
+        return this.meter?.pass(bytes, at + bytes)?.then(() => file.write(chunks, at)) ?? file.write(chunks, at);
+      },
     );
   }
 
@@ -119,7 +124,10 @@ export class Upload {
     return this.change(
       () => Math.min(size, this.size),
       () => size,
-      (file) => file.truncate(size),
+      async (file) => {
+        await this.meter?.pass(0, size);
+        await file.truncate(size);
+      },
     );
   }
 
@@ -159,7 +167,7 @@ export class Upload {
     }
     try {
       const detail = await this.recorder.commit(path, publish, options.id);
-      this.finish();
+      this.finish(true);
       this.recent.add(path, this.stat());
       // What cannot be removed now goes when its time is up.
       if (this.plan.base.kind === 'staged') await this.plan.staging.clearDeserted(path).catch(() => undefined);
@@ -192,6 +200,7 @@ export class Upload {
   /** The client is gone. What it has sent stays staged, for it to resume. */
   async interrupt(reason: FailureReason = 'connectionClosed'): Promise<void> {
     const { file } = this;
+    if (this.meter?.cancellation) this.failure ??= { error: this.meter.cancellation };
     // Were it dropped after a passing fault, a resume would add to the older file of that name.
     const mayGoOn = !this.failure || hasCode(this.failure.error, 'noSpace', 'unavailable');
     const isKept = file && stateOf(file.key) !== 'hidden' && mayGoOn;
@@ -264,6 +273,7 @@ export class Upload {
     if (base.kind === 'forbidden' && !this.changed) scope.require('Resuming an upload', parentOf(path), Right.APPEND);
     if (!this.file) return undefined;
     const sha256 = this.sealed?.sha256 ?? (await this.sealFile(this.file, scope));
+    this.meter?.settle(this.file.size);
     const isPublished = base.kind === 'published';
     const baseTag = isPublished ? base.entry.tag : this.plan.expectedHeld ? undefined : options.ifTag;
     return {
@@ -310,6 +320,7 @@ export class Upload {
     if (this.ended) throw new QuaysideError('invalid', 'The upload has ended');
     if (this.failure) throw this.failure.error;
     try {
+      if (this.meter?.cancellation) throw this.meter.cancellation;
       return await work();
     } catch (error) {
       this.failure = { error };
@@ -324,8 +335,9 @@ export class Upload {
     await this.scope.staging.remove(this.file.key);
   }
 
-  private finish(): void {
+  private finish(isPublished = false): void {
     this.ended = true;
+    this.meter?.end(isPublished);
     this.original?.then((download) => download.close()).catch(() => undefined);
   }
 

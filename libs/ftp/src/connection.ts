@@ -12,6 +12,7 @@ import type { FtpDriver } from './driver.ts';
 import { Refusal, replyToFailure } from './failures.ts';
 import type { FtpOptions } from './options.ts';
 import { Security } from './security.ts';
+import type { HangUp } from './sign-in-limits.ts';
 import { secure } from './verbs/security.ts';
 import { VERBS } from './verbs/table.ts';
 import type { Verb } from './verbs/verb.ts';
@@ -34,7 +35,8 @@ export class FtpConnection {
   constructor(stream: Duplex, addresses: Addresses, options: FtpOptions, driver: FtpDriver, network: DataNetwork) {
     if (stream instanceof Socket) stream.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     const control = new ControlChannel(stream, options.limits.lineBytes);
-    const giveUp = (description: string): void => this.close(description, new QuaysideError('denied', description));
+    const giveUp: HangUp = (description, reason) =>
+      this.close(description, new QuaysideError('denied', description), reason);
     this.context = new Context(control, addresses, options, driver, network, giveUp);
     control.ended.addEventListener('abort', () => this.context.running?.transfer.abort());
     this.ended = this.serve();
@@ -57,9 +59,15 @@ export class FtpConnection {
     return this.context.running !== undefined;
   }
 
-  close(description: string, error?: unknown): void {
+  get dataState(): { ftpType: 'ascii' | 'binary'; dataConnection: 'none' | 'prepared' | 'open' } {
+    const { visit, running } = this.context;
+    const dataConnection = running?.transfer.hasConnected ? 'open' : running || visit.endpoint ? 'prepared' : 'none';
+    return { ftpType: visit.isText ? 'ascii' : 'binary', dataConnection };
+  }
+
+  close(description: string, error?: unknown, reason: EndReason = 'error'): void {
     const text = description.charAt(0).toUpperCase() + description.slice(1);
-    this.context.part({ reason: 'error', lastReply: reply(421, text), error });
+    this.context.part({ reason, lastReply: message(421, text), error });
   }
 
   private async serve(): Promise<Ending> {
@@ -100,6 +108,7 @@ export class FtpConnection {
     if (control.ended.aborted) return;
     control.mayLeaveTls = false;
     if (name !== 'RNTO') visit.renameFrom = undefined;
+    context.driver.noteCommand?.(verb !== undefined);
     if (!verb) return control.write(this.replyToUnknown(command).text);
     if (!verb.idle) context.activity.note();
     if ('run' in verb) return this.answer(verb, argument, () => verb.run(context, argument));
@@ -147,4 +156,9 @@ export class FtpConnection {
     }
     return reply(501, "That is not UTF-8; set your client's character set to UTF-8");
   }
+}
+
+/** All that a client is sent when there is no room for it. */
+export function tooBusy(text: string): string {
+  return message(421, text).text;
 }

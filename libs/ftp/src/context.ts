@@ -8,10 +8,10 @@ import type { FtpDriver, FtpFiles, FtpUser, Permissions } from './driver.ts';
 import { Refusal } from './failures.ts';
 import type { FtpOptions } from './options.ts';
 import { Security } from './security.ts';
-import { SignInLimits } from './sign-in-limits.ts';
+import { SignInLimits, type HangUp } from './sign-in-limits.ts';
 import { Visit } from './visit.ts';
 
-export type EndReason = 'request' | 'connectionLost' | 'error';
+export type EndReason = 'request' | 'connectionLost' | 'passwordRetries' | 'error';
 
 /** What the verbs of one connection work on. */
 export class Context {
@@ -32,7 +32,7 @@ export class Context {
     readonly options: FtpOptions,
     readonly driver: FtpDriver,
     readonly network: DataNetwork,
-    hangUp: (description: string) => void,
+    hangUp: HangUp,
   ) {
     this.signInLimits = new SignInLimits(options.limits, hangUp);
   }

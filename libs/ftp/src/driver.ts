@@ -8,6 +8,8 @@ export interface FtpDriver {
   signIn(login: string, password?: string): Promise<FtpUser | 'incomplete' | 'refused' | 'error'>;
   /** The client has sent REIN, and has no file open. */
   startAgain(): void;
+  /** Hears of each line from the client, and whether it is a command that is known. */
+  noteCommand?(isKnown: boolean): void;
   unexpectedError(error: unknown): void;
 }
 
@@ -73,7 +75,7 @@ export type Interruption = 'aborted' | 'connectionClosed';
 /** It ends by `close` or `interrupt`. */
 export interface FtpDownload {
   readonly size: number;
-  /** Fills `target`, or less of it at the end of the file, and gives the number of bytes. */
+  /** Gives the number of bytes that it has put into `target`, which is 0 only at the end of the file. */
   read(target: Buffer, position: number): Promise<number>;
   close(): Promise<void>;
   interrupt(reason: Interruption): Promise<void>;

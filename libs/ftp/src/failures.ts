@@ -33,6 +33,7 @@ export function replyToFailure(error: unknown, { creates, hasBegun }: Circumstan
   if (!(error instanceof QuaysideError) || error.code === 'internal') return undefined;
   // RFC 959 section 5.4 has 452 before a transfer, and 552 during one.
   if (error.code === 'noSpace') return reply(hasBegun ? 552 : 452, error.message);
+  if (error.reason === 'tooLarge' && creates) return reply(552, error.message);
   if ((error.code === 'invalid' || error.code === 'bannedFile') && creates) return reply(553, error.message);
   return reply(CODES[error.code] ?? 550, error.message);
 }

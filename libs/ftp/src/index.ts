@@ -1,4 +1,4 @@
-export { FtpConnection, type Ending } from './connection.ts';
+export { FtpConnection, tooBusy, type Ending } from './connection.ts';
 export type { DataNetwork, PassivePort } from './data/network.ts';
 export { SocketNetwork } from './data/socket-network.ts';
 export type * from './driver.ts';

@@ -1,5 +1,7 @@
 import type { Limits } from './options.ts';
 
+export type HangUp = (description: string, reason?: 'passwordRetries') => void;
+
 /** Bounds what a client can do before it has signed in. Failures add up over the whole connection. */
 export class SignInLimits {
   private timer?: NodeJS.Timeout;
@@ -8,7 +10,7 @@ export class SignInLimits {
 
   constructor(
     private readonly limits: Limits,
-    private readonly hangUp: (description: string) => void,
+    private readonly hangUp: HangUp,
   ) {}
 
   start(): void {
@@ -28,6 +30,6 @@ export class SignInLimits {
   }
 
   noteFailure(): void {
-    if (++this.failures >= this.limits.failedSignIns) this.hangUp('Too many failed sign-ins');
+    if (++this.failures >= this.limits.failedSignIns) this.hangUp('Too many failed sign-ins', 'passwordRetries');
   }
 }

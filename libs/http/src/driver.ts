@@ -25,6 +25,8 @@ export interface HttpHost {
   readonly tls?: { readonly options: TLSSocketOptions; admit(socket: TLSSocket): Promise<void> };
   /** Asked for each request that needs a user. Undefined is a refusal. `client` is the User-Agent. */
   signIn(credentials: Credentials, client: string): Promise<HttpUser | undefined>;
+  /** Hears of each request that has been answered, and whether it could be understood. */
+  noteRequest?(isValid: boolean): void;
   unexpectedError(error: unknown): void;
 }
 
@@ -66,7 +68,7 @@ export interface HttpFiles {
 
 export interface HttpDownload {
   readonly entry: Entry;
-  /** Fills `target`, or less of it at the end of the file. */
+  /** Gives the number of bytes that it has put into `target`, which is 0 only at the end of the file. */
   read(target: Buffer, position: number): Promise<number>;
   close(): Promise<void>;
   /** Before the first read, this leaves no trace. */
@@ -80,6 +82,8 @@ export interface UploadOptions {
   readonly resumeAt?: number;
   /** What is written counts only after `pause` or `commit`. */
   readonly tentative?: boolean;
+  /** The size of the whole file, if the client has announced it. */
+  readonly expectedSize?: number;
 }
 
 export type UploadFailure = 'aborted' | 'connectionClosed' | 'checksum';
@@ -108,8 +112,8 @@ export type Progress =
   | { readonly state: 'unknown' };
 
 export interface NamedUpload {
-  begin(options: { tentative: boolean }): Promise<HttpUpload>;
-  resume(position: number, options: { tentative: boolean }): Promise<HttpUpload>;
+  begin(options: { tentative: boolean; expectedSize: number }): Promise<HttpUpload>;
+  resume(position: number, options: { tentative: boolean; expectedSize: number }): Promise<HttpUpload>;
   progress(): Promise<Progress>;
   withdraw(): Promise<void>;
 }

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeaders } from 'node:http';
+import { STATUS_CODES, type OutgoingHttpHeaders } from 'node:http';
 import { QuaysideError, type ErrorCode } from '@quayside/errors';
 
 const OWN_STATUSES = {
@@ -60,6 +60,20 @@ export class Refusal extends Error {
   get body(): string {
     return `${JSON.stringify({ code: this.code, message: this.message })}\n`;
   }
+
+  /** The whole response, for a connection that ends with no request parsed. */
+  get asLastWords(): string {
+    const { status, body } = this;
+    return (
+      `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: application/json\r\n` +
+      `X-Content-Type-Options: nosniff\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`
+    );
+  }
+}
+
+/** All that a client is sent when there is no room for it. */
+export function tooBusy(message: string): string {
+  return new Refusal('unavailable', message).asLastWords;
 }
 
 export function connectionClosed(): Refusal {
@@ -69,6 +83,7 @@ export function connectionClosed(): Refusal {
 /** The text of an error that nobody expected is not for clients. */
 export function refusalOf(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
+  if (error instanceof QuaysideError && error.reason === 'tooLarge') return new Refusal('tooLarge', error.message);
   if (error instanceof QuaysideError && error.code !== 'internal') return new Refusal(error.code, error.message);
   return new Refusal('internal', "An unexpected error; the server's log has the cause");
 }

@@ -65,6 +65,17 @@ export class IpList {
   }
 }
 
+const PRIVATE = ['127.0.0.0/8', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '100.64.0.0/10', '::1', 'fc00::/7'];
+const ONLY_PRIVATE = new IpList({
+  rules: PRIVATE.map((value) => ({ kind: { case: 'allow', value } })),
+  allowOthers: false,
+});
+
+/** Loopback, and the ranges of RFC 1918, 6598 and 4193. */
+export function isPrivate(address: string): boolean {
+  return ONLY_PRIVATE.decide(address).allowed;
+}
+
 function entryOf({ kind }: IpRuleSpec, position: number): Entry {
   if (kind.case === 'bans') return 'bans';
   const mask = kind.case ? parseMask(kind.value) : 'it is empty';

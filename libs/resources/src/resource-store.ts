@@ -22,6 +22,7 @@ import { hasCode, invalidFields, QuaysideError } from '@quayside/errors';
 import { Outbox, Signals } from '@quayside/events';
 import { Clock } from '@quayside/service';
 import { MoreThan, type FindOptionsOrder, type FindOptionsWhere } from 'typeorm';
+import { dateItems } from './item-dates.ts';
 import { foldName, type Draft, type ResourceKind } from './resource-kind.ts';
 import type { ResourceRow } from './resource-row.ts';
 
@@ -224,6 +225,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     try {
       const violations = findViolations(this.kind.schema, draft.next);
       if (violations.length > 0) throw invalidFields(violations);
+      dateItems(this.kind.schema, draft.previous, draft.next, this.clock.now());
       return (await this.kind.prepare?.(draft)) ?? [];
     } catch (error) {
       if (!hasCode(error, 'invalid')) throw error;
@@ -239,7 +241,11 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     actor: Actor,
   ): Promise<MessageShape<Schema>> {
     const { tx, row, next, dryRun } = draft;
-    const spec = withoutFields(this.kind.schema, next, (rules) => rules.secret || rules.outputOnly);
+    const spec = withoutFields(
+      this.kind.schema,
+      next,
+      (rules) => rules.secret || (rules.outputOnly && !rules.datesItem),
+    );
     if (dryRun) return spec;
     row.spec = Buffer.from(toBinary(this.kind.schema, spec));
     row.version += 1;

@@ -47,7 +47,7 @@ const REQUESTS = new Map<number, RequestParser>([
   [PacketType.extended, (fields, data) => EXTENSIONS.get(fields.text())?.parse(fields, data) ?? UNSUPPORTED],
 ]);
 
-const UNSUPPORTED: Request = {
+export const UNSUPPORTED: Request = {
   order: 'look',
   run: () => Promise.reject(new QuaysideError('unsupported', 'this server does not support that request')),
 };

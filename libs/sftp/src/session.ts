@@ -12,7 +12,7 @@ import { Framer, type Packet } from './framer.ts';
 import { Handles } from './handles.ts';
 import { PacketType } from './packet-types.ts';
 import { address, failure, ok, reply, type Reply } from './replies.ts';
-import { EXTENSIONS, parseRequest } from './request-table.ts';
+import { EXTENSIONS, parseRequest, UNSUPPORTED } from './request-table.ts';
 import type { Order, Request, RequestContext } from './request.ts';
 
 export interface SftpOptions {
@@ -20,6 +20,8 @@ export interface SftpOptions {
   readonly listsInUtc?: boolean;
   /** How many files and folders may be open at once. */
   readonly openHandles?: number;
+  /** Hears of each request, and whether it is of a kind that is known. */
+  readonly onRequest?: (isKnown: boolean) => void;
 }
 
 interface Job {
@@ -50,6 +52,7 @@ export class SftpSession implements Program {
   readonly #channel: ProgramChannel;
   readonly #context: RequestContext;
   readonly #listener: ProgramListener;
+  readonly #onRequest: SftpOptions['onRequest'];
   readonly #framer = new Framer();
   readonly #done = Promise.withResolvers<void>();
   /** Started and not yet answered, oldest first. */
@@ -66,11 +69,12 @@ export class SftpSession implements Program {
     channel: ProgramChannel,
     driver: SftpDriver,
     listener: ProgramListener,
-    { listsInUtc = true, openHandles = OPEN_HANDLES }: SftpOptions = {},
+    { listsInUtc = true, openHandles = OPEN_HANDLES, onRequest }: SftpOptions = {},
   ) {
     this.#channel = channel;
     this.#context = { driver, handles: new Handles(openHandles), listsInUtc };
     this.#listener = listener;
+    this.#onRequest = onRequest;
   }
 
   /** Settles when every handle has been closed or abandoned. */
@@ -177,6 +181,7 @@ export class SftpSession implements Program {
       if (!(error instanceof QuaysideError) || error.code === 'internal') this.#listener.unexpectedError(error);
       job.reply = failure(error);
     }
+    this.#onRequest?.(request !== UNSUPPORTED);
     address(job.reply, job.id);
     this.#running--;
     this.advance();

@@ -10,7 +10,7 @@ import { Transport } from './transport.ts';
 
 export interface ConnectionEnd {
   /** `closed` means by a call of `close`. */
-  readonly reason: 'request' | 'connectionLost' | 'timeout' | 'error' | 'closed';
+  readonly reason: 'request' | 'connectionLost' | 'timeout' | 'error' | 'passwordRetries' | 'closed';
   readonly error?: unknown;
   readonly lastKeyAttempt?: KeyAttempt;
 }
@@ -48,7 +48,10 @@ export class SshConnection {
     });
     this.#signIn = new SignIn(this.#transport, hooks, limits, identity.banner, {
       signedIn: (launch) => this.#admit(launch),
-      exhausted: () => this.#fail(new ProtocolError('too many sign-in attempts'), DisconnectCode.noMoreAuthMethods),
+      exhausted: () => {
+        const error = new ProtocolError('too many sign-in attempts');
+        this.#disconnect({ reason: 'passwordRetries', error }, error.message, DisconnectCode.noMoreAuthMethods);
+      },
       failed: (error) => this.#fail(error),
     });
     this.#timer = setTimeout(
@@ -166,10 +169,14 @@ export class SshConnection {
     this.#finish({ reason: isOrderly || how === 'disconnect' ? 'request' : 'connectionLost' });
   }
 
-  #fail(error: unknown, code: number = DisconnectCode.protocolError): void {
+  #fail(error: unknown): void {
     const isClientsFault = error instanceof ProtocolError;
     if (!isClientsFault) this.#hooks.unexpectedError(error);
-    this.#disconnect({ reason: 'error', error }, isClientsFault ? error.message : 'internal error', code);
+    this.#disconnect(
+      { reason: 'error', error },
+      isClientsFault ? error.message : 'internal error',
+      DisconnectCode.protocolError,
+    );
   }
 
   #disconnect(end: ConnectionEnd, description: string, code: number = DisconnectCode.byApplication): void {

@@ -7,6 +7,7 @@ export { refusal } from './refusal.ts';
 export { SshServer } from './server.ts';
 export type { Authenticator, Credential, KeyAttempt, Verdict } from './sign-in.ts';
 export { hasNativeCiphers } from './ssh2-internals.ts';
+export { tooBusy } from './too-busy.ts';
 export { ByteQueue } from './wire/byte-queue.ts';
 export { encode, type Field } from './wire/encode.ts';
 export { FieldReader, ProtocolError } from './wire/field-reader.ts';

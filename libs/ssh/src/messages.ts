@@ -30,7 +30,12 @@ export const Message = {
 } as const;
 
 /** RFC 4253 section 11.1. */
-export const DisconnectCode = { protocolError: 2, byApplication: 11, noMoreAuthMethods: 14 } as const;
+export const DisconnectCode = {
+  protocolError: 2,
+  byApplication: 11,
+  tooManyConnections: 12,
+  noMoreAuthMethods: 14,
+} as const;
 
 /** RFC 4254 section 5.1. */
 export const OpenFailureCode = { prohibited: 1, resourceShortage: 4 } as const;

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { BackupParts } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
+import { Heartbeat, NodeActivity } from '@quayside/nodes';
 import { ResourceStores } from '@quayside/resources';
 import { BackupRestorer } from './backups/backup.restorer.ts';
 import { BackupWriter } from './backups/backup.writer.ts';
@@ -37,6 +38,8 @@ import { AdminTls } from './tls/admin-tls.service.ts';
   ],
   providers: [
     ResourceStores,
+    Heartbeat,
+    NodeActivity,
     BackupParts,
     BackupWriter,
     BackupRestorer,

@@ -3,6 +3,7 @@ import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
+import { ADMISSION_PROVIDERS } from './admission/providers.ts';
 import { BACKUP_PLAN } from './backup.plan.ts';
 import { AdministratorRow } from './administrators/administrator.entity.ts';
 import { AdministratorSignIn } from './administrators/administrator-sign-in.service.ts';
@@ -16,6 +17,7 @@ import { GroupRow } from './groups/group.entity.ts';
 import { GroupsController } from './groups/groups.controller.ts';
 import { Groups } from './groups/groups.service.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
+import { CreateAdmission } from './migrations/create-admission.migration.ts';
 import { Passwords } from './passwords/passwords.service.ts';
 import { Credentials } from './sign-in/credentials.service.ts';
 import { PrincipalsController } from './sign-in/principals.controller.ts';
@@ -40,7 +42,7 @@ import { Users } from './users/users.service.ts';
   imports: [
     DatabaseModule.of({
       entities: [UserRow, GroupRow, TemplateRow, DictionaryRow, AdministratorRow, TokenRow],
-      migrations: [CreateEventTables, CreateAccounts],
+      migrations: [CreateEventTables, CreateAccounts, CreateAdmission],
     }),
     EventsModule,
   ],
@@ -65,6 +67,7 @@ import { Users } from './users/users.service.ts';
     SignIn,
     SignInController,
     PrincipalsController,
+    ...ADMISSION_PROVIDERS,
     Administrators,
     AdministratorSignIn,
     AdministratorsController,

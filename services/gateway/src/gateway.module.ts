@@ -1,13 +1,21 @@
 import { Module } from '@nestjs/common';
 import { SignalsModule } from '@quayside/events/signals';
+import { Heartbeat, NodeActivity } from '@quayside/nodes';
+import { Door } from './admission/door.service.ts';
+import { Incidents } from './admission/incidents.service.ts';
+import { Seats } from './admission/seats.service.ts';
+import { SiteGuards } from './admission/site-guards.service.ts';
+import { Wardens } from './connections/wardens.service.ts';
 import { EdgeLinksController } from './edge/edge-links.controller.ts';
 import { Edges } from './edge/edges.service.ts';
 import { Tunnels } from './edge/tunnels.service.ts';
 import { FtpProtocol } from './ftp/ftp.protocol.ts';
 import { HttpProtocol } from './http/http.protocol.ts';
 import { UserTokens } from './http/user-tokens.service.ts';
+import { Speeds } from './limits/speeds.service.ts';
 import { Listeners } from './listeners/listeners.service.ts';
 import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
+import { SiteStates } from './listeners/site-states.service.ts';
 import { Traffic } from './listeners/traffic.metrics.ts';
 import { Sessions } from './sign-in/sessions.service.ts';
 import { UserFiles } from './sign-in/user-files.service.ts';
@@ -32,6 +40,15 @@ const protocols = [FtpProtocol, SshProtocol, HttpProtocol];
     Tunnels,
     UserFiles,
     UserTokens,
+    Door,
+    Incidents,
+    Seats,
+    SiteGuards,
+    SiteStates,
+    Speeds,
+    Wardens,
+    Heartbeat,
+    NodeActivity,
   ],
 })
 export class GatewayModule {}

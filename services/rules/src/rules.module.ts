@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
+import { Heartbeat, NodeActivity } from '@quayside/nodes';
 import { ResourceStores } from '@quayside/resources';
 import { ACTION_TYPES, Actions } from './actions/actions.service.ts';
 import { ConnectionSecrets } from './connections/connection-secrets.service.ts';
@@ -34,6 +35,8 @@ import { Runs } from './runs/runs.service.ts';
   ],
   providers: [
     ResourceStores,
+    Heartbeat,
+    NodeActivity,
     ...backupControllerOf({ leftOut: ['runs', 'kept_versions'] }),
     ConnectionsController,
     Connections,

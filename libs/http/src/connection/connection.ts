@@ -1,4 +1,4 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { systemCode } from '@quayside/errors';
@@ -12,6 +12,8 @@ import { Patience } from './patience.ts';
 
 /** `request` is a client that left between two requests. */
 export type ConnectionEnd = 'request' | 'connectionLost' | 'timeout' | 'error';
+
+const NOT_UNDERSTOOD = ['invalid', 'methodNotAllowed', 'unsupported', 'expectationFailed'];
 
 /** One client's connection. It answers the requests one at a time, in their order. */
 export class HttpConnection {
@@ -109,6 +111,7 @@ export class HttpConnection {
   }
 
   private async answer(exchange: Exchange): Promise<void> {
+    let isValid = true;
     try {
       if (!this.socket.writable) return;
       const isOld = performance.now() - this.openedAt > this.limits.keepAliveMs;
@@ -117,6 +120,7 @@ export class HttpConnection {
       await dispatch(exchange, this.host);
     } catch (error) {
       const refusal = refusalOf(error);
+      isValid = !NOT_UNDERSTOOD.includes(refusal.code);
       if (refusal.code === 'internal') this.host.unexpectedError(error);
       if (refusal.code === 'timeout') this.end ??= 'timeout';
       // Only the cut tells a client that a response which has begun is not whole.
@@ -125,6 +129,7 @@ export class HttpConnection {
       else this.end ??= 'connectionLost';
     } finally {
       this.exchanges.shift();
+      this.host.noteRequest?.(isValid);
       if (this.exchanges.length === 0) this.awaitRequest();
     }
   }
@@ -140,12 +145,9 @@ export class HttpConnection {
     });
   }
 
-  private refuseUnparsed({ status, body }: Refusal): void {
+  private refuseUnparsed(refusal: Refusal): void {
     if (!this.socket.writable) return this.close();
     this.patience.wait(this.limits.lingerMs, () => this.close());
-    this.socket.end(
-      `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: application/json\r\n` +
-        `X-Content-Type-Options: nosniff\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
-    );
+    this.socket.end(refusal.asLastWords);
   }
 }

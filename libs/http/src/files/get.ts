@@ -66,7 +66,8 @@ async function send(
   const read = async (turn: number, position: number): Promise<Buffer> => {
     const length = Math.min(PIECE_BYTES, end - position);
     const piece = (buffers[turn % 2] ??= Buffer.allocUnsafeSlow(length)).subarray(0, length);
-    if ((await download.read(piece, position)) === length) return piece;
+    const filled = await download.read(piece, position);
+    if (filled > 0 || length === 0) return piece.subarray(0, filled);
     throw new Refusal('conflict', 'Another program cut the file short while it was being read');
   };
   let piece = await read(0, start);

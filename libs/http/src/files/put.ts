@@ -14,6 +14,8 @@ interface Plan {
   readonly start: number;
   /** Of the body, if Content-Range gives it. */
   readonly length?: number;
+  /** Of the whole file, if the headers give it. */
+  readonly total?: number;
   readonly isLast: boolean;
   /** Whether the body is the whole file. */
   readonly isWhole: boolean;
@@ -30,7 +32,12 @@ export async function put(call: UserCall): Promise<void> {
   const plan = planOf(exchange);
   const position = { resumeAt: plan.start || undefined, tentative: !plan.isWhole && plan.ofBody.length > 0 };
   const store = async (options: UploadOptions): Promise<void> =>
-    fill(exchange, await user.files.openUpload(path, { ...position, ...options }), plan, path);
+    fill(
+      exchange,
+      await user.files.openUpload(path, { ...position, expectedSize: plan.total, ...options }),
+      plan,
+      path,
+    );
   if (!isConditional(exchange)) return store({});
   const ifTag = checkChange(exchange, await entryAt(user.files, path));
   return store({ ifTag, exclusive: ifTag === undefined }).catch(lostRace);
@@ -49,6 +56,7 @@ function planOf(exchange: Exchange): Plan {
   if (length !== undefined && (exchange.bodyLength ?? length) < length) throw tooShort();
   const isLast = !piece || piece.end === piece.total;
   const isWhole = isLast && start === 0;
+  const total = piece ? piece.total : exchange.bodyLength;
 
   const md5 = exchange.header('content-md5');
   const ofBody = [
@@ -56,11 +64,11 @@ function planOf(exchange: Exchange): Plan {
     md5 === undefined ? undefined : checkedDigest('Content-MD5', 'md5', md5),
   ].filter((digest) => digest !== undefined);
   const ofFile = digestOf('Repr-Digest', exchange.header('repr-digest'), isWhole ? undefined : ['sha-256']);
-  if (!isWhole) return { start, length, isLast, isWhole, ofBody, ofFile: ofFile ? [ofFile] : [] };
+  if (!isWhole) return { start, length, total, isLast, isWhole, ofBody, ofFile: ofFile ? [ofFile] : [] };
   const all = Object.groupBy(ofBody.concat(ofFile ?? []), ({ algorithm }) =>
     algorithm === 'sha256' ? 'ofFile' : 'ofBody',
   );
-  return { start, length, isLast, isWhole, ofBody: [], ofFile: [], ...all };
+  return { start, length, total, isLast, isWhole, ofBody: [], ofFile: [], ...all };
 }
 
 async function fill(exchange: Exchange, upload: HttpUpload, plan: Plan, path: string): Promise<void> {

@@ -34,7 +34,10 @@ export async function create(call: UserCall): Promise<void> {
   if (exchange.bodyLength !== 0) checkMediaType(exchange);
   checkBody(exchange, ticket.length);
   const checksums = checksumsOf(exchange);
-  const upload = await namedUploadOf(call, ticket).begin({ tentative: checksums.length > 0 });
+  const upload = await namedUploadOf(call, ticket).begin({
+    tentative: checksums.length > 0,
+    expectedSize: ticket.length,
+  });
   const headers = await add(call, ticket, upload, checksums);
   await exchange.reply(201, { ...headers, Location: `/uploads/${ticket.text}` });
 }
@@ -56,7 +59,10 @@ export async function patch(call: UserCall): Promise<void> {
   if (current === ticket.length) return exchange.reply(204, headers);
   if (offset !== current) throw new Refusal('conflict', `The upload is at byte ${current}, not ${offset}`, { headers });
   checkBody(exchange, ticket.length - offset);
-  const upload = await namedUploadOf(call, ticket).resume(offset, { tentative: checksums.length > 0 });
+  const upload = await namedUploadOf(call, ticket).resume(offset, {
+    tentative: checksums.length > 0,
+    expectedSize: ticket.length,
+  });
   await exchange.reply(204, await add(call, ticket, upload, checksums));
 }
 

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { findRequestViolations, timeoutMsOf, withoutFields } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import { invalidFields } from '@quayside/errors';
+import { NodeActivity } from '@quayside/nodes';
 import { toQuaysideError } from '@quayside/rpc';
 import { Logger, Metrics, Peers } from '@quayside/service';
 import type { Histogram } from 'prom-client';
@@ -23,6 +24,7 @@ export class ApiPipeline {
     private readonly sites: Sites,
     private readonly references: ReferenceGuard,
     private readonly peers: Peers,
+    private readonly activity: NodeActivity,
     private readonly logger: Logger,
     metrics: Metrics,
   ) {
@@ -45,6 +47,7 @@ export class ApiPipeline {
 
   private async pass(method: DescMethod, caller: Caller, read: ReadRequest): Promise<Message> {
     const actor = await this.gatekeeper.admit(method, caller);
+    if (actor.administrator !== '') this.activity.noteAdministrator(actor.administrator);
     const request = await read();
     const violations = findRequestViolations(method.input, request);
     if (violations.length > 0) throw invalidFields(violations);

@@ -4,6 +4,7 @@ import { applyMask, changedFields, LISTENER_NAMES, maskOf, rulesOf, type Listene
 import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import { FloodSensitivity } from '@quayside/contracts/auth/v1/limits';
 import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
 import { PORTS } from '@quayside/service/ports';
 import { DEFAULT_ALGORITHMS } from '@quayside/ssh/algorithms';
@@ -40,6 +41,19 @@ export function withDefaults(site: Site): Site {
     },
     httpOptions: { redirectToHttps: false, hsts: false, webServices: true },
     tls: { clientCertificates: ClientCertificates.NONE },
+    autoBan: {
+      failedSignIns: {
+        enabled: true,
+        attempts: 100,
+        within: durationFromMs(5 * MINUTE_MS),
+        wrongPasswords: true,
+        privateAddresses: site.autoBan?.failedSignIns?.attempts !== undefined,
+      },
+      flood: FloodSensitivity.OFF,
+      invalidCommands: { limit: 50, ban: false },
+      banFor: durationFromMs(60 * MINUTE_MS),
+      permanent: false,
+    },
     listingsInUtc: true,
     ignoreCase: false,
     defaultTemplate: rulesOf(TemplateSchema.field.name).builtIn,

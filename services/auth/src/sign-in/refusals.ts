@@ -14,6 +14,11 @@ export const REFUSALS = {
   tokenExpired: 'The token has expired',
   tokenOutdated: 'The password, certificates or sign-in mode have changed since the token was issued',
   badCredential: 'The credential is of no known kind',
+  ipBanned: 'The address is banned',
+  ipDenied: 'The account may not sign in from this address',
+  tooManyPerSite: 'The site has too many logins',
+  tooManyPerUser: 'The user has too many logins',
+  tooManyPerAddress: 'The user has too many logins from this address',
   overloaded: 'Too many passwords were waiting to be checked',
 } as const;
 

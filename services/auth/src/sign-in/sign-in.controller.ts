@@ -4,6 +4,7 @@ import * as api from '@quayside/contracts/auth/v1/sign_in';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { RpcController, type Reply } from '@quayside/service';
+import { Admission } from '../admission/admission.service.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { Users } from '../users/users.service.ts';
 import { Credentials } from './credentials.service.ts';
@@ -21,6 +22,7 @@ export class SignInController {
     private readonly credentials: Credentials,
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
+    private readonly admission: Admission,
     private readonly outbox: Outbox,
   ) {}
 
@@ -35,14 +37,16 @@ export class SignInController {
     return this.attempts.attempt(request);
   }
 
-  async signOut({ site, actor, reason }: api.SignOutRequest): Reply<typeof api.SignOutResponseSchema> {
+  async signOut({ site, actor, reason, terms }: api.SignOutRequest): Reply<typeof api.SignOutResponseSchema> {
     const connectionId = actor?.connection?.id;
     const id = connectionId ? stableId('signOut', site, connectionId, actor.userId) : undefined;
     if (actor?.userId) {
+      await this.admission.leave(connectionId ?? '');
       await this.outbox.record({ id, type: 'user.loggedOut', site, actor, reason });
     } else {
       const why = await this.whyNeverIn(site, actor?.user ?? '', reason);
       await this.outbox.record({ id, type: 'user.loginFailed', site, actor, reason: why, message: REFUSALS[why] });
+      await this.admission.noteFailure({ site, connection: actor?.connection, terms }, why, id);
     }
     return {};
   }

@@ -7,6 +7,7 @@ import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
+import { Admission, type Objection } from '../admission/admission.service.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
@@ -33,12 +34,15 @@ export class SignIn {
     private readonly credentials: Credentials,
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
+    private readonly admission: Admission,
     private readonly database: Database,
     private readonly outbox: Outbox,
     private readonly clock: Clock,
   ) {}
 
   async attempt(request: SignInRequest): Promise<SignInResponse> {
+    const ban = await this.admission.screen(request);
+    if (ban) return this.turnAway(request, null, ban);
     const { verdict, row, principal, expiresAt } = await (request.token === ''
       ? this.byCredentials(request)
       : this.byToken(request));
@@ -47,6 +51,8 @@ export class SignIn {
       return this.refuse(request, row, verdict.refusal);
     }
     if (!principal) throw new Error('A sign-in was accepted for nobody');
+    const objection = await this.admission.admit(request, principal);
+    if (objection) return this.turnAway(request, row, objection);
     await this.record(request, principal);
     return create(SignInResponseSchema, { principal, expiresAt: expiresAt && timestampFromDate(expiresAt) });
   }
@@ -90,13 +96,25 @@ export class SignIn {
     });
   }
 
-  private async refuse(
+  private async turnAway(request: SignInRequest, row: Finding['row'], objection: Objection): Promise<SignInResponse> {
+    if (objection.toClient === undefined) return this.refuse(request, row, objection.refusal, objection.message);
+    await this.recordFailure(request, row, objection.refusal, objection.message);
+    return create(SignInResponseSchema, { turnedAway: objection.toClient });
+  }
+
+  private async refuse(request: SignInRequest, row: Finding['row'], reason: Refusal, message?: string): Promise<never> {
+    await this.recordFailure(request, row, reason, message ?? REFUSALS[reason]);
+    await this.admission.noteFailure(request, reason);
+    throw new QuaysideError('unauthenticated', 'The login or its credential is wrong');
+  }
+
+  private recordFailure(
     { site, login, connection }: SignInRequest,
     row: Finding['row'],
     reason: Refusal,
-  ): Promise<never> {
+    message: string,
+  ): Promise<void> {
     const actor = { user: row ? this.users.store.specOf(row).login : login, userId: row?.id, connection };
-    await this.outbox.record({ type: 'user.loginFailed', site, actor, reason, message: REFUSALS[reason] });
-    throw new QuaysideError('unauthenticated', 'The login or its credential is wrong');
+    return this.outbox.record({ type: 'user.loginFailed', site, actor, reason, message });
   }
 }

@@ -32,7 +32,7 @@ async function openDownload(files: FileSystem, path: string): Promise<FtpDownloa
   const download = await files.openDownload(path);
   return {
     size: download.entry.size,
-    read: (target, position) => download.read(target, position),
+    read: (target, position) => download.readSome(target, position),
     close() {
       files.checksums.noteDownload(download);
       return download.close();

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { create } from '@bufbuild/protobuf';
 import { ConnectionSchema, type Connection } from '@quayside/contracts/events/v1/event';
@@ -15,6 +16,7 @@ import { filesOf } from './files.driver.ts';
 
 export interface Surroundings {
   readonly site: string;
+  readonly stream: Duplex;
   readonly tls?: ListenerTls;
   readonly sessions: Sessions;
   readonly logger: Logger;
@@ -54,6 +56,10 @@ export class FtpCaller implements FtpDriver {
     if (password !== undefined) credentials.push({ method: 'password', password });
     if (credentials.length === 0) return 'incomplete';
     const result = await this.session.signIn(login, credentials, { mayContinue: password === undefined });
+    if (result.outcome === 'turnedAway') {
+      this.connection.close(result.message);
+      return 'error';
+    }
     return result.outcome === 'accepted' ? userOf(result.account) : result.outcome;
   }
 
@@ -62,20 +68,26 @@ export class FtpCaller implements FtpDriver {
     this.session = this.begin();
   }
 
+  noteCommand(isKnown: boolean): void {
+    this.session.noteCommand(isKnown);
+  }
+
   unexpectedError(error: unknown): void {
     this.surroundings.logger.error('An FTP command failed', { ...this.logged(), error });
   }
 
   private begin(): Session {
-    const { site, sessions } = this.surroundings;
+    const { site, stream, sessions } = this.surroundings;
     const id = (this.id = randomUUID());
     return sessions.begin({
       site,
+      stream,
       describe: () => this.describe(),
       // A session that REIN has ended may still be putting that on record.
       hangUp: (description) => id === this.id && this.connection.close(description),
       idleMs: () => this.connection.idleMs,
       isTransferring: () => this.connection.isTransferring,
+      dataState: () => this.connection.dataState,
     });
   }
 

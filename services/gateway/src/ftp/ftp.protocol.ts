@@ -49,7 +49,7 @@ export class FtpProtocol implements Protocol {
       const passiveAddress = link?.state.edge?.passiveAddress ?? options.passiveAddress;
       const connect = (driver: FtpDriver): FtpConnection =>
         new FtpConnection(stream, addresses, { ...options, passiveAddress }, driver, network);
-      void new FtpCaller({ site, tls, sessions, logger }, addresses, connect).finish();
+      void new FtpCaller({ site, stream, tls, sessions, logger }, addresses, connect).finish();
     };
   }
 }

@@ -1,5 +1,6 @@
 import type { FileSystem } from '@quayside/filesystem';
 import type { HttpFiles } from '@quayside/http';
+import { inPieces } from '../limits/in-pieces.ts';
 
 /** An HTTP client takes a size as that of the file to fetch, so its own unfinished upload hides no file from it. */
 const SIGHT = { publishedFirst: true };
@@ -9,7 +10,7 @@ export function driverOf(files: FileSystem): HttpFiles {
     stat: (path) => files.stat(path, SIGHT),
     unfinishedSize: (path) => files.unfinishedSize(path),
     list: (path, wanted) => files.list(path, { ...SIGHT, wanted }),
-    openDownload: (path) => files.openDownload(path, SIGHT),
+    openDownload: (path) => files.openDownload(path, SIGHT).then(inPieces),
     openUpload: (path, options) => files.openUpload(path, options),
     namedUpload: (path, name) => files.namedUpload(path, name),
     makeFolder: (path) => files.makeFolder(path),

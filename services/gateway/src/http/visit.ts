@@ -50,7 +50,7 @@ export class Visit {
 
   constructor(
     private readonly venue: Venue,
-    stream: Duplex,
+    private readonly stream: Duplex,
     private readonly addresses: Addresses,
   ) {
     const { site, tls, logger } = venue;
@@ -60,6 +60,7 @@ export class Visit {
       policy: venue.policy,
       tls: tls && { options: tls.socketOptions, admit: (socket) => this.admit(socket) },
       signIn: (credentials, client) => this.signIn(credentials, client),
+      noteRequest: (isValid) => this.session.noteCommand(isValid),
       unexpectedError: (error) =>
         logger.error('An HTTP request failed', {
           site,
@@ -105,6 +106,7 @@ export class Visit {
       this.renewSession('error');
       throw new QuaysideError('unavailable', 'The sign-in could not be checked; try again');
     }
+    if (result.outcome === 'turnedAway') throw new QuaysideError('unavailable', result.message);
     if (result.outcome !== 'accepted') return undefined;
     this.signedIn = { digest, account: result.account, user: this.userOf(result.account) };
     return this.signedIn.user;
@@ -143,6 +145,7 @@ export class Visit {
   private beginSession(): Session {
     const session: Session = this.venue.sessions.begin({
       site: this.venue.site,
+      stream: this.stream,
       describe: () => this.describe(),
       // One that is still recording its end must not cut off the user who came after it.
       hangUp: () => session === this.session && this.http.close(),

@@ -8,9 +8,12 @@ import { Signals } from '@quayside/events/signals';
 import { AddressList } from '@quayside/proxy-protocol';
 import type { Client } from '@quayside/rpc';
 import { Drain, Health, Logger, Loops, Peers, Settings } from '@quayside/service';
+import { Door } from '../admission/door.service.ts';
+import { SiteGuards } from '../admission/site-guards.service.ts';
 import { Edges } from '../edge/edges.service.ts';
 import { Listener, type Purpose } from './listener.ts';
 import { type Offer, type Protocol, PROTOCOLS } from './protocol.ts';
+import { SiteStates } from './site-states.service.ts';
 import { Traffic } from './traffic.metrics.ts';
 
 const POLL_MS = 5000;
@@ -35,6 +38,9 @@ export class Listeners implements OnModuleDestroy {
     private readonly edges: Edges,
     private readonly settings: Settings,
     private readonly traffic: Traffic,
+    private readonly door: Door,
+    private readonly guards: SiteGuards,
+    private readonly states: SiteStates,
     private readonly logger: Logger,
     private readonly drain: Drain,
     peers: Peers,
@@ -57,6 +63,7 @@ export class Listeners implements OnModuleDestroy {
   private async reconcile(signal: AbortSignal): Promise<void> {
     const { sites, server } = await this.readSites(signal);
     const wanted = this.wantedPorts(this.settings.flag('EDGE_ONLY') ? [] : sites, server, 'gateway');
+    this.guards.adopt(sites);
     for (const [port, listener] of this.byPort) {
       if (wanted.has(port)) continue;
       listener.close();
@@ -64,6 +71,7 @@ export class Listeners implements OnModuleDestroy {
       this.logger.info('No longer listening', { port });
     }
     const outcomes = await Promise.allSettled([...wanted].map(([port, use]) => this.serve(port, use, signal)));
+    this.states.note(sites, [...wanted.values()], outcomes, (site) => this.edges.of(site).length > 0);
     const failures = outcomes.filter((outcome) => outcome.status === 'rejected').map(({ reason }): unknown => reason);
     failures.push(...(await this.serveEdges(sites, server, signal)));
     // One site's taken port must not keep the other sites out of a load balancer.
@@ -118,7 +126,7 @@ export class Listeners implements OnModuleDestroy {
       site: site.name,
       protocol: wanted.listener.name,
       proxies: wanted.listener.proxyProtocol ? new AddressList(site.trustedProxies) : undefined,
-      accept: await wanted.protocol.acceptorFor(wanted.offer, signal),
+      accept: await this.door.guard(wanted.offer, await wanted.protocol.acceptorFor(wanted.offer, signal), signal),
     };
   }
 

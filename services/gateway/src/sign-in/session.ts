@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import { create } from '@bufbuild/protobuf';
 import { timestampDate } from '@bufbuild/protobuf/wkt';
 import { millisecondsOf } from '@quayside/contracts';
@@ -6,18 +7,21 @@ import { type Actor, ActorSchema, type Connection } from '@quayside/contracts/ev
 import { hasCode } from '@quayside/errors';
 import { type Client, retryWhileUnavailable } from '@quayside/rpc';
 import type { Logger } from '@quayside/service';
+import type { Objection, Warden } from '../admission/warden.ts';
+import type { Wardens } from '../connections/wardens.service.ts';
 import { Account } from './account.ts';
 import { describeCredentials, requestFieldsOf, type Credential } from './credentials.ts';
 import { Departure } from './departure.ts';
 import { sendableText } from './sendable.ts';
 import type { OpenedFiles, UserFiles } from './user-files.service.ts';
 
-export type StopReason = 'accountDisabled' | 'protocolNotAllowed' | 'timeout' | 'shutdown' | 'crowded';
+export type StopReason = Objection | 'accountDisabled' | 'protocolNotAllowed' | 'timeout' | 'shutdown' | 'crowded';
 
 /** An `error` is a refusal too, but one that the client may try again. */
 export type SignInOutcome =
   | { readonly outcome: 'accepted'; readonly account: Account }
   | { readonly outcome: 'incomplete'; readonly missing: string }
+  | { readonly outcome: 'turnedAway'; readonly message: string }
   | { readonly outcome: 'refused' | 'error' };
 
 export interface SessionEnd {
@@ -30,6 +34,7 @@ export interface SessionEnd {
 /** A client's connection, whatever its protocol. */
 export interface Caller {
   readonly site: string;
+  readonly stream: Duplex;
   /** Asked at sign-in, when the client has said what it is. */
   describe(): Connection;
   /** Ends the connection and tells the client why. */
@@ -40,6 +45,7 @@ export interface Caller {
   isTransferring(): boolean;
   /** For a protocol that can ask the client to take its next request elsewhere. */
   windDown?(): void;
+  dataState?(): { ftpType: string; dataConnection: string };
   /** For a connection that can carry more protocols than the one that it signed in with. */
   usesAllowedProtocols?(): boolean;
 }
@@ -47,6 +53,7 @@ export interface Caller {
 export interface SessionDependencies {
   readonly auth: Client<typeof SignInService>;
   readonly userFiles: UserFiles;
+  readonly wardens: Wardens;
   readonly logger: Logger;
   readonly count: (outcome: 'accepted' | 'refused' | 'error') => void;
 }
@@ -57,12 +64,17 @@ const DESCRIPTIONS: Record<StopReason, string> = {
   timeout: 'the connection was idle for too long',
   shutdown: 'the server is shutting down; connect again to resume',
   crowded: 'too many connections are waiting to sign in; try again later',
+  kicked: 'an administrator has closed the connection',
+  ipBanned: 'your address has been banned',
+  ipDenied: 'your address is no longer allowed',
+  invalidCommands: 'too many invalid commands in a row',
 };
 const SIGN_OUT_PATIENCE_MS = 60_000;
 
 /** Who is on one connection, from before the sign-in until the record of its end. */
 export class Session {
   private readonly ending = Promise.withResolvers<void>();
+  private readonly warden: Warden;
   private user?: { readonly account: Account; readonly opened: OpenedFiles };
   /** The auth service has then audited an attempt, and the keys that came before it need no record. */
   private hasTried = false;
@@ -74,7 +86,9 @@ export class Session {
   constructor(
     readonly caller: Caller,
     private readonly dependencies: SessionDependencies,
-  ) {}
+  ) {
+    this.warden = dependencies.wardens.appoint(caller, (reason) => this.stop(reason), this.ended);
+  }
 
   get ended(): Promise<void> {
     return this.ending.promise;
@@ -105,12 +119,17 @@ export class Session {
     this.hasTried = true;
     this.unfinished = undefined;
     try {
-      const request = { site, login: sendableText(login), connection, mayContinue };
+      const request = { site, login: sendableText(login), connection, mayContinue, terms: this.warden.terms() };
       const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request));
       if (response.missing !== '') {
         // A TLS client may show a certificate that it has for the connection alone.
         if (credentials.some((each) => !('certificateId' in each))) this.unfinished = { login, connection };
         return { outcome: 'incomplete', missing: response.missing };
+      }
+      this.warden.proved();
+      if (response.turnedAway !== '') {
+        count('refused');
+        return { outcome: 'turnedAway', message: response.turnedAway };
       }
       const account = await this.admit(response, connection);
       count('accepted');
@@ -123,15 +142,20 @@ export class Session {
     }
   }
 
-  /** Ends a connection that the account's settings no longer allow. */
+  noteCommand(isValid: boolean): void {
+    this.warden.noteCommand(isValid);
+  }
+
+  /** Ends a connection that the settings of the site or the account no longer allow. */
   enforceSettings(): void {
+    this.warden.enforce();
     const account = this.user?.account;
     if (!account || this.stopReason) return;
     const { idleTimeout } = account.settings;
     const limit = idleTimeout ? millisecondsOf(idleTimeout) : 0;
     const isAllowed = this.caller.usesAllowedProtocols?.() ?? account.mayUse(account.actor.connection?.protocol ?? '');
     if (!isAllowed) this.stop('protocolNotAllowed');
-    else if (limit > 0 && this.caller.idleMs() > limit) this.stop('timeout');
+    else if (limit > 0 && this.caller.idleMs() > limit && !this.warden.transfers.isWaiting) this.stop('timeout');
   }
 
   /** Has the connection end as soon as that breaks no transfer. */
@@ -152,10 +176,12 @@ export class Session {
   stop(reason: StopReason): void {
     this.stopReason ??= reason;
     this.caller.hangUp(DESCRIPTIONS[reason]);
+    this.warden.stopped();
   }
 
   /** To be called once, when the connection has let go of its files and no sign-in is under way. */
   async end({ reason, keyLogin }: SessionEnd): Promise<void> {
+    this.warden.ended(this.stopReason ?? reason);
     if (this.user) {
       await this.user.opened.close();
       await this.signOut(this.user.account.actor, this.stopReason ?? reason);
@@ -183,9 +209,11 @@ export class Session {
       const opened = await this.dependencies.userFiles.open(this.caller.site, actor, {
         onRevoked: () => this.stop('accountDisabled'),
         beforeTransfer: () => this.departure?.admitTransfer(),
+        meters: this.warden.transfers,
       });
       const account = new Account(actor, opened, principal.credentialStamp, expiresAt && timestampDate(expiresAt));
       this.user = { account, opened };
+      this.warden.signedIn(account);
       return account;
     } catch (error) {
       // The sign-in is on record already.
@@ -195,7 +223,7 @@ export class Session {
   }
 
   private async signOut(actor: Actor, reason: string): Promise<void> {
-    const request = { site: this.caller.site, actor, reason };
+    const request = { site: this.caller.site, actor, reason, terms: this.warden.terms() };
     try {
       await retryWhileUnavailable(() => this.dependencies.auth.signOut(request), { forMs: SIGN_OUT_PATIENCE_MS });
     } catch (error) {

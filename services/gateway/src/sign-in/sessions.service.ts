@@ -5,6 +5,7 @@ import type { Connection } from '@quayside/contracts/events/v1/event';
 import type { Client } from '@quayside/rpc';
 import { Drain, Logger, Loops, Metrics, Peers } from '@quayside/service';
 import type { Counter } from 'prom-client';
+import { Wardens } from '../connections/wardens.service.ts';
 import { type Caller, Session } from './session.ts';
 import { UserFiles } from './user-files.service.ts';
 import { WaitingRoom } from './waiting-room.ts';
@@ -23,6 +24,7 @@ export class Sessions implements BeforeApplicationShutdown {
 
   constructor(
     private readonly userFiles: UserFiles,
+    private readonly wardens: Wardens,
     private readonly logger: Logger,
     private readonly drain: Drain,
     peers: Peers,
@@ -47,6 +49,7 @@ export class Sessions implements BeforeApplicationShutdown {
     const session = new Session(caller, {
       auth: this.auth,
       userFiles: this.userFiles,
+      wardens: this.wardens,
       logger: this.logger,
       count: (outcome) => {
         if (outcome === 'accepted') this.waiting.leave(session);

@@ -4,7 +4,7 @@ import { type Actor, ConnectionSchema } from '@quayside/contracts/events/v1/even
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
 import { ViewService } from '@quayside/contracts/vfs/v1/views';
 import { Signals } from '@quayside/events/signals';
-import { FileSystem, LiveView, VIEW_LIFETIME_MS } from '@quayside/filesystem';
+import { FileSystem, LiveView, VIEW_LIFETIME_MS, type Meters } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
 import { Logger, Loops, Peers } from '@quayside/service';
 
@@ -22,6 +22,7 @@ export interface FileHooks {
   readonly onRevoked: () => void;
   /** It refuses the transfer by throwing. */
   readonly beforeTransfer: () => void;
+  readonly meters: Meters;
 }
 
 interface SharedView {
@@ -56,7 +57,7 @@ export class UserFiles {
     });
   }
 
-  async open(site: string, actor: Actor, { onRevoked, beforeTransfer }: FileHooks): Promise<OpenedFiles> {
+  async open(site: string, actor: Actor, { onRevoked, ...hooks }: FileHooks): Promise<OpenedFiles> {
     const shared = this.byUser.get(actor.userId) ?? this.share(site, actor.userId);
     const { view, holders } = shared;
     const release = (): void => {
@@ -73,7 +74,7 @@ export class UserFiles {
     const byProtocol = new Map<string, FileSystem>();
     const filesBy = (protocol: string): FileSystem => {
       const connection = { ...(actor.connection ?? create(ConnectionSchema)), protocol };
-      const files = byProtocol.get(protocol) ?? this.filesOf(site, view, { ...actor, connection }, beforeTransfer);
+      const files = byProtocol.get(protocol) ?? this.filesOf(site, view, { ...actor, connection }, hooks);
       byProtocol.set(protocol, files);
       return files;
     };
@@ -88,12 +89,12 @@ export class UserFiles {
     };
   }
 
-  private filesOf(site: string, view: LiveView, actor: Actor, beforeTransfer: () => void): FileSystem {
+  private filesOf(site: string, view: LiveView, actor: Actor, hooks: Omit<FileHooks, 'onRevoked'>): FileSystem {
     return new FileSystem({
       view,
       actor,
       journal: this.journal,
-      beforeTransfer,
+      ...hooks,
       onUnrecorded: ({ type, file }, error) =>
         this.logger.error('An event could not be audited', { site, login: actor.user, type, path: file?.path, error }),
     });

@@ -18,6 +18,7 @@ export class Programs {
     private readonly account: Account,
     private readonly site: Site,
     private readonly onRefused: (protocol: SshProtocolName) => void,
+    private readonly noteCommand: (isValid: boolean) => void,
   ) {}
 
   get areAllowed(): boolean {
@@ -27,6 +28,8 @@ export class Programs {
 
   readonly launch: Launcher = (request, channel, listener) => {
     const protocol = asksForSftp(request) ? 'sftp' : asksForScp(request) ? 'scp' : undefined;
+    // Hanging up must wait until the channel has its answer.
+    queueMicrotask(() => this.noteCommand(protocol !== undefined));
     if (!protocol) return undefined;
     const files = this.account.filesBy(protocol);
     const names = namesOf(files, this.site.sshOptions?.encoding);
@@ -39,7 +42,10 @@ export class Programs {
     }
     const program =
       protocol === 'sftp'
-        ? new SftpSession(channel, sftpDriverOf(files, names), listener, { listsInUtc: this.site.listingsInUtc })
+        ? new SftpSession(channel, sftpDriverOf(files, names), listener, {
+            listsInUtc: this.site.listingsInUtc,
+            onRequest: this.noteCommand,
+          })
         : new ScpSession(channel, scpDriverOf(files, names), listener, scp);
     this.running.set(program, protocol);
     void program.done.then(() => this.running.delete(program));

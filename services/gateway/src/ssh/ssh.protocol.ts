@@ -42,6 +42,7 @@ export class SshProtocol implements Protocol {
     let programs: Programs | undefined;
     const session = this.sessions.begin({
       site: site.name,
+      stream,
       describe: () => create(ConnectionSchema, { id, protocol: 'sftp', ...addresses, client: ssh.clientVersion }),
       hangUp: (description) => ssh.close(description),
       idleMs: () => (programs ? ssh.idleMs : 0),
@@ -52,10 +53,15 @@ export class SshProtocol implements Protocol {
       acceptsKey: (login, key) => session.acceptsKey(login, key),
       signIn: async (login, credentials) => {
         const result = await session.signIn(login, credentials, { mayContinue: credentials.length === 1 });
+        if (result.outcome === 'turnedAway') ssh.close(result.message);
         if (result.outcome !== 'accepted')
           return { outcome: result.outcome === 'incomplete' ? 'incomplete' : 'refused' };
-        programs = new Programs(result.account, site, (protocol) =>
-          this.logger.info('A protocol that the account may not use was refused', { ...logged, login, protocol }),
+        programs = new Programs(
+          result.account,
+          site,
+          (protocol) =>
+            this.logger.info('A protocol that the account may not use was refused', { ...logged, login, protocol }),
+          (isValid) => session.noteCommand(isValid),
         );
         return { outcome: 'accepted', launch: programs.launch };
       },

@@ -4,6 +4,7 @@ import { millisecondsOf, type EventInit } from '@quayside/contracts';
 import { WhenExists, type UploadAction as UploadSettings } from '@quayside/contracts/rules/v1/actions';
 import type { Violation } from '@quayside/errors';
 import { absolutePath } from '@quayside/filesystem';
+import { NodeActivity } from '@quayside/nodes';
 import { Metrics } from '@quayside/service';
 import { deliver, openRemote, pathBelow, type Delivered, type RenamePlan } from '@quayside/transfer';
 import { Connections } from '../connections/connections.service.ts';
@@ -36,6 +37,7 @@ export class UploadAction implements Action<UploadSettings, Memo> {
     private readonly connections: Connections,
     private readonly files: SiteFiles,
     private readonly writer: SiteWriter,
+    private readonly activity: NodeActivity,
     metrics: Metrics,
   ) {
     this.bytes = metrics.counter<string>('delivered_bytes_total', 'Bytes of the files that were delivered');
@@ -92,7 +94,7 @@ export class UploadAction implements Action<UploadSettings, Memo> {
         path: pathBelow(connection.url, path),
         whenExists: WHEN_EXISTS[settings.whenExists],
         createFolders: settings.createFolders,
-        content: () => this.files.read(attempt),
+        content: () => this.activity.of(attempt.site).outboundUploads.through(this.files.read(attempt)),
         checkpoint: {
           plan: memo?.plan,
           isStale: memo?.round !== round,

@@ -1,6 +1,7 @@
 import { Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
+import { NodeActivity } from '@quayside/nodes';
 import { Drain, Logger, Loops, Metrics, Settings, type Loop } from '@quayside/service';
 import { LEASE_MS, Leases, lostLease, type Lease } from './leases.repository.ts';
 import { Runner } from './runner.service.ts';
@@ -27,6 +28,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
   constructor(
     private readonly leases: Leases,
     private readonly runner: Runner,
+    private readonly activity: NodeActivity,
     private readonly logger: Logger,
     private readonly drain: Drain,
     settings: Settings,
@@ -71,6 +73,7 @@ export class Dispatcher implements BeforeApplicationShutdown {
     using _working = this.drain.hold();
     const { lease, stop } = worker;
     try {
+      using _counted = this.activity.of(lease.run.event.site).runRule();
       await this.runner.advance({ lease, signal: stop.signal, use: (resource) => this.use(worker, resource) });
     } catch (error) {
       const cause: unknown = stop.signal.aborted ? stop.signal.reason : error;
