@@ -54,6 +54,7 @@ export class EventQueue {
     const consumer = await this.restartConsumer(connection, queue);
     let delivered = 0;
     while (!signal.aborted && !connection.isClosed()) {
+      const acknowledged = delivered;
       const messages = await consumer.fetch({ max_messages: 32, expires: 5000 });
       const stop = (): void => messages.stop();
       signal.addEventListener('abort', stop);
@@ -68,7 +69,10 @@ export class EventQueue {
         signal.removeEventListener('abort', stop);
         messages.stop();
       }
-      if ((await consumer.info()).delivered.consumer_seq !== delivered) return;
+      const state = await consumer.info();
+      if (state.delivered.consumer_seq !== delivered) return;
+      // An acknowledgement gets lost when a NATS cluster changes its leader, and with too many the consumer would stall.
+      if (state.ack_floor.consumer_seq < acknowledged) return;
       await database.query('SELECT 1');
     }
   }

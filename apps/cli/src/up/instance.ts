@@ -56,7 +56,7 @@ class Instance {
     this.host = localHostOf(options.listen);
     const address = { host: this.host, portOffset: options.portOffset };
     this.supervisor = new Supervisor(home, address);
-    this.hasEdge = Boolean(options.edge);
+    this.hasEdge = Boolean(options.edge || options.cluster);
     this.certificates = new Certificates(home, options.listen, this.hasEdge);
     this.introduction = new Introduction(home, address, signal);
     this.isFirstStart = !existsSync(home.path('firstStartDone'));
