@@ -48,7 +48,12 @@ export class Kind {
 
   /** Whether every site has a resource of this name. */
   isBuiltIn(name: string): boolean {
-    return name !== '' && this.fold(name) === rulesOf(this.key).builtIn;
+    return (
+      name !== '' &&
+      rulesOf(this.key)
+        .builtIn.split(', ')
+        .some((each) => this.fold(each) === this.fold(name))
+    );
   }
 
   isRequestTo(verb: Verb, request: Message): boolean {

@@ -8,6 +8,8 @@ import { Owners, type Scope } from './owners.client.ts';
 import { canHold, dangling, referencesIn, type Reference } from './reference.finder.ts';
 
 const MAX_HOLDERS_NAMED = 5;
+/** They would not follow a renaming. */
+const HOLDERS_BY_NAME = KINDS.filter(({ noun }) => noun === 'rule');
 
 /** Keeps names that cross from one service to another from pointing at nothing. */
 @Injectable()
@@ -22,13 +24,17 @@ export class ReferenceGuard {
     const references = referencesIn(method.input, request);
     const deleted = KINDS.find((kind) => kind.isRequestTo('delete', request));
     const holders = deleted ? [SITE_KIND, ...KINDS].filter((kind) => canHold(kind.schema, deleted)) : [];
-    const renamed = KINDS.find((kind) => kind.isRequestTo('rename', request) && canHold(SITE_KIND.schema, kind));
+    const renamed = KINDS.find((kind) => kind.isRequestTo('rename', request));
 
     const checkAndForward = async (): Promise<Message> => {
       await this.requireAll(references, scope);
       if (deleted) await this.requireUnused(deleted, textIn(request, deleted.key.localName), holders, scope);
+      if (renamed) {
+        const byName = HOLDERS_BY_NAME.filter((kind) => canHold(kind.schema, renamed));
+        await this.requireUnused(renamed, textIn(request, renamed.key.localName), byName, scope);
+      }
       const response = await forward();
-      if (renamed)
+      if (renamed && canHold(SITE_KIND.schema, renamed))
         await this.follow(renamed, textIn(request, renamed.key.localName), textIn(request, 'newName'), scope);
       return response;
     };
@@ -64,7 +70,7 @@ export class ReferenceGuard {
     }
   }
 
-  /** Other resources hold the ID of what can be renamed. A site holds its name. */
+  /** A site holds the name of what can be renamed, and not its ID. */
   private async follow(kind: Kind, name: string, newName: string, scope: Scope): Promise<void> {
     try {
       const site = await this.owners.get(SITE_KIND, scope, scope.site);

@@ -1,9 +1,15 @@
 import { fromBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { GroupSchema } from '@quayside/contracts/auth/v1/groups';
-import type { Transaction } from '@quayside/database';
+import { pageOf, readPageRequest } from '@quayside/contracts';
+import { GroupSchema, type Group, type ListGroupMembersRequest } from '@quayside/contracts/auth/v1/groups';
+import { UserSchema } from '@quayside/contracts/auth/v1/users';
+import type { Actor } from '@quayside/contracts/events/v1/event';
+import { Database, type Transaction } from '@quayside/database';
 import { foldName, ResourceStores, type ResourceStore } from '@quayside/resources';
+import { ensureBuiltIns, refuseBuiltIn } from '../sites/built-ins.ts';
 import { GroupRow } from './group.entity.ts';
+
+const EVERYONE = foldName('All Users');
 
 export interface NamedGroup {
   readonly id: string;
@@ -15,8 +21,50 @@ export interface NamedGroup {
 export class Groups {
   readonly store: ResourceStore<typeof GroupSchema, GroupRow>;
 
-  constructor(stores: ResourceStores) {
-    this.store = stores.of({ schema: GroupSchema, entity: GroupRow, signals: ['access'] });
+  constructor(
+    stores: ResourceStores,
+    private readonly database: Database,
+  ) {
+    this.store = stores.of({
+      schema: GroupSchema,
+      entity: GroupRow,
+      signals: ['access'],
+      deleting: async ({ row }) => refuseBuiltIn(GroupSchema, row.key, 'deleted'),
+    });
+  }
+
+  ensureBuiltIn(site: string): Promise<void> {
+    return ensureBuiltIns(this.store, GroupSchema, site);
+  }
+
+  rename(site: string, name: string, newName: string, actor: Actor): Promise<Group> {
+    refuseBuiltIn(GroupSchema, name, 'renamed');
+    return this.store.rename({ site }, name, newName, actor);
+  }
+
+  members(request: ListGroupMembersRequest): Promise<{ logins: string[]; nextPageToken: string }> {
+    const { size, after = '' } = readPageRequest(request);
+    return this.database.use(async (manager) => {
+      const { id, site, key } = await this.store.require(manager, request.site, request.name);
+      const rows = await manager.query<{ key: string; spec: Buffer }[]>(
+        `SELECT key, spec FROM users
+         WHERE site = $1 AND key > $2 AND ($3 OR id IN (SELECT user_id FROM memberships WHERE group_id = $4))
+         ORDER BY key LIMIT $5`,
+        [site, after, key === EVERYONE, id, size + 1],
+      );
+      const { items, nextPageToken } = pageOf(rows, size, (row) => row.key);
+      return { logins: items.map(({ spec }) => fromBinary(UserSchema, spec).login), nextPageToken };
+    });
+  }
+
+  /** Those that the user names, and the one that everybody is in. */
+  async allOf(manager: Transaction, site: string, userId: string): Promise<NamedGroup[]> {
+    const rows = await manager.query<{ id: string; spec: Buffer }[]>(
+      `SELECT id, spec, key FROM groups WHERE site = $1 AND key = $2
+       UNION SELECT id, spec, key FROM memberships JOIN groups ON id = group_id WHERE user_id = $3 ORDER BY key`,
+      [site, EVERYONE, userId],
+    );
+    return rows.map(named);
   }
 
   /** Those of the names that exist, in the order of `membershipsOf`. They cannot be deleted until `tx` ends. */

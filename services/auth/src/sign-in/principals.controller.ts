@@ -5,6 +5,7 @@ import { RpcController, type Reply } from '@quayside/service';
 import { Any, type FindOperator } from 'typeorm';
 import { GroupRow } from '../groups/group.entity.ts';
 import { Groups } from '../groups/groups.service.ts';
+import { SiteCopies } from '../sites/site-copies.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import { isUuid } from '../uuid.ts';
@@ -16,6 +17,7 @@ export class PrincipalsController {
     private readonly principals: Principals,
     private readonly users: Users,
     private readonly groups: Groups,
+    private readonly sites: SiteCopies,
     private readonly database: Database,
   ) {}
 
@@ -23,7 +25,8 @@ export class PrincipalsController {
     return { principal: await this.principals.withId(site, userId) };
   }
 
-  resolveNames(request: api.ResolveNamesRequest): Reply<typeof api.ResolveNamesResponseSchema> {
+  async resolveNames(request: api.ResolveNamesRequest): Reply<typeof api.ResolveNamesResponseSchema> {
+    await this.sites.ensureStored(request.site);
     return this.database.use(async (manager) => {
       const users = await manager.findBy(UserRow, matching(request.site, request.users));
       const groups = await manager.findBy(GroupRow, matching(request.site, request.groups));

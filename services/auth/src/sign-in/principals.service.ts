@@ -33,16 +33,16 @@ export class Principals {
   async of(row: UserRow): Promise<FullPrincipal> {
     const user = this.users.store.specOf(row);
     const { login, fullName, email, description } = user;
-    const [settings, memberships, fingerprints] = await Promise.all([
+    const [settings, groups, fingerprints] = await Promise.all([
       this.settingsOf(row),
-      this.database.use((manager) => this.groups.membershipsOf(manager, [row.id])),
+      this.database.use((manager) => this.groups.allOf(manager, row.site, row.id)),
       this.ties.trustedAmong(row.site, row.certificateIds),
     ]);
     const principal = create(PrincipalSchema, {
       id: row.id,
       login,
       home: homeOf(user),
-      groups: memberships.get(row.id),
+      groups,
       fullName,
       email,
       description,

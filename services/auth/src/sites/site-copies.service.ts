@@ -7,6 +7,7 @@ import { hasCode } from '@quayside/errors';
 import { Signals } from '@quayside/events';
 import type { Client } from '@quayside/rpc';
 import { Loops, Peers } from '@quayside/service';
+import { Groups } from '../groups/groups.service.ts';
 import { Templates } from '../templates/templates.service.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 
@@ -24,6 +25,7 @@ export class SiteCopies {
 
   constructor(
     private readonly templates: Templates,
+    private readonly groups: Groups,
     private readonly tokens: UserTokens,
     private readonly database: Database,
     private readonly signals: Signals,
@@ -34,7 +36,7 @@ export class SiteCopies {
     loops.every('Reading the sites', POLL_MS, (signal) => this.refreshAll(signal));
   }
 
-  /** Makes sure of a new site's copy and first template. In a dry run the site need not exist. */
+  /** Makes sure of a new site's copy, first template and first groups. In a dry run the site need not exist. */
   async ensure({ site, dryRun = false }: { site: string; dryRun?: boolean }): Promise<void> {
     if (this.versions.has(site)) return;
     try {
@@ -42,6 +44,12 @@ export class SiteCopies {
     } catch (error) {
       if (!dryRun || !hasCode(error, 'notFound')) throw error;
     }
+  }
+
+  /** The same for a caller that must work while the admin service is down, and whose site may not exist. */
+  async ensureStored(site: string): Promise<void> {
+    const copies = await this.database.query('SELECT FROM site_copies WHERE site = $1', [site]);
+    if (copies.length === 0) await this.ensure({ site, dryRun: true });
   }
 
   async refresh(name: string): Promise<void> {
@@ -63,6 +71,7 @@ export class SiteCopies {
     const version = meta?.version ?? 0;
     if (version <= (this.versions.get(name) ?? 0)) return;
     const builtInId = await this.templates.ensureBuiltIn(name);
+    await this.groups.ensureBuiltIn(name);
     await this.database.transaction(async (tx) => {
       const template = await this.templates.hold(tx, name, defaultTemplate);
       const bytes = Buffer.from(toBinary(AccountSettingsSchema, settings ?? create(AccountSettingsSchema)));

@@ -1,13 +1,14 @@
-import { create, fromBinary } from '@bufbuild/protobuf';
+import { fromBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { rulesOf } from '@quayside/contracts';
 import { AccountSettingsSchema, SettingLevel, type EffectiveSettings } from '@quayside/contracts/auth/v1/settings';
 import { TemplateSchema, type Template } from '@quayside/contracts/auth/v1/templates';
-import { ActorSchema, type Actor } from '@quayside/contracts/events/v1/event';
+import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
-import { hasCode, QuaysideError } from '@quayside/errors';
+import { QuaysideError } from '@quayside/errors';
 import { foldName, ResourceStores, type ResourceStore } from '@quayside/resources';
 import { inherit } from '../settings/inheritance.ts';
+import { ensureBuiltIns, refuseBuiltIn } from '../sites/built-ins.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { TemplateRow } from './template.entity.ts';
 
@@ -32,7 +33,7 @@ export class Templates {
       },
       present: (found, tx) => this.present(found, tx),
       deleting: async ({ tx, row, dryRun }) => {
-        refuseBuiltIn(row.key, 'deleted');
+        refuseBuiltIn(TemplateSchema, row.key, 'deleted');
         // In a dry run of a configuration its users may be about to leave. The admin service checks that.
         if (!dryRun) await this.requireUnused(tx, row);
       },
@@ -41,11 +42,7 @@ export class Templates {
 
   /** Gives the ID of the template that every site has. */
   async ensureBuiltIn(site: string): Promise<string> {
-    try {
-      await this.store.create({ site, dryRun: false }, create(TemplateSchema, { name: BUILT_IN }), create(ActorSchema));
-    } catch (error) {
-      if (!hasCode(error, 'alreadyExists')) throw error;
-    }
+    await ensureBuiltIns(this.store, TemplateSchema, site);
     return (await this.database.use((manager) => this.store.require(manager, site, BUILT_IN))).id;
   }
 
@@ -59,7 +56,7 @@ export class Templates {
   }
 
   rename(site: string, name: string, newName: string, actor: Actor): Promise<Template> {
-    refuseBuiltIn(name, 'renamed');
+    refuseBuiltIn(TemplateSchema, name, 'renamed');
     return this.store.rename({ site }, name, newName, actor);
   }
 
@@ -96,9 +93,4 @@ export class Templates {
     const uses = new Map(rows.map(({ id, ...use }) => [id, use]));
     for (const { row, resource } of found) Object.assign(resource, uses.get(row.id));
   }
-}
-
-function refuseBuiltIn(name: string, fate: string): void {
-  if (foldName(name) === BUILT_IN)
-    throw new QuaysideError('conflict', `Every site has the template "${BUILT_IN}", so it cannot be ${fate}`);
 }
