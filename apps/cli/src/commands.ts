@@ -10,6 +10,7 @@ interface CommandEntry {
 export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   up: { summary: 'Run everything on this machine', load: () => import('./commands/up.command.ts') },
   status: { summary: 'Show whether the instance is ready', load: () => import('./commands/status.command.ts') },
+  nodes: { summary: 'List, drain and restart nodes', load: () => import('./commands/nodes.command.ts') },
   apply: { summary: 'Apply a configuration file', load: () => import('./commands/apply.command.ts') },
   export: { summary: 'Print the configuration', load: () => import('./commands/export.command.ts') },
   backup: { summary: 'Back up and restore configuration and keys', load: () => import('./commands/backup.command.ts') },

@@ -1,10 +1,14 @@
+import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Module, type DynamicModule, type Type } from '@nestjs/common';
 import { hasCode } from '@quayside/errors';
-import { Health, Logger, Settings } from '@quayside/service';
+import { Health, Logger, Loops, Settings } from '@quayside/service';
 import { DataSource, MigrationExecutor, type MigrationInterface } from 'typeorm';
 import { Database } from './database.ts';
 import { translateFailure } from './failures.ts';
+import { Watchdog } from './watchdog.ts';
+
+const WATCH_MS = 3000;
 
 /**
  * A replica that vanishes with its machine or its link closes no connection. With these, the server finds that out
@@ -22,22 +26,32 @@ interface Schema {
 export class DatabaseModule {
   /** Provides the Database, migrated, in a schema that has the service's name. */
   static of(schema: Schema): DynamicModule {
+    const watchdog = {
+      provide: Watchdog,
+      inject: [Settings, Loops],
+      useFactory(settings: Settings, loops: Loops): Watchdog {
+        const made = new Watchdog(settings.required('DATABASE_URL'), applicationNameOf(settings));
+        loops.every('Watching the database', WATCH_MS, (signal) => made.check(signal));
+        return made;
+      },
+    };
     const provider = {
       provide: Database,
-      inject: [Settings, Logger, Health],
-      async useFactory(settings: Settings, logger: Logger, health: Health): Promise<Database> {
-        const database = new Database(await connectPatiently(settings, logger, schema), settings.service);
+      inject: [Settings, Logger, Health, Watchdog],
+      async useFactory(settings: Settings, logger: Logger, health: Health, { newSocket }: Watchdog): Promise<Database> {
+        const open = (): DataSource => dataSourceOf(settings, logger, schema, newSocket);
+        const database = new Database(await connectPatiently(settings, logger, open), settings.service);
         health.addCheck('database', async () => (await database.query('SELECT 1')).length === 1);
         return database;
       },
     };
-    return { module: DatabaseModule, global: true, providers: [provider], exports: [provider] };
+    return { module: DatabaseModule, global: true, providers: [watchdog, provider], exports: [provider] };
   }
 }
 
-async function connectPatiently(settings: Settings, logger: Logger, schema: Schema): Promise<DataSource> {
+async function connectPatiently(settings: Settings, logger: Logger, open: () => DataSource): Promise<DataSource> {
   for (let attempt = 0; ; attempt++) {
-    const source = dataSourceOf(settings, logger, schema);
+    const source = open();
     try {
       await source.initialize();
       await migrate(source, settings.service);
@@ -51,13 +65,22 @@ async function connectPatiently(settings: Settings, logger: Logger, schema: Sche
   }
 }
 
-function dataSourceOf(settings: Settings, logger: Logger, { entities, migrations }: Schema): DataSource {
+function applicationNameOf({ service, nodeName }: Settings): string {
+  return `quayside-${service} ${nodeName}`;
+}
+
+function dataSourceOf(
+  settings: Settings,
+  logger: Logger,
+  { entities, migrations }: Schema,
+  stream: () => Socket,
+): DataSource {
   return new DataSource({
     type: 'postgres',
     url: settings.required('DATABASE_URL'),
     entities,
     migrations,
-    applicationName: `quayside-${settings.service} ${settings.nodeName}`,
+    applicationName: applicationNameOf(settings),
     installExtensions: false,
     poolSize: settings.integer('DATABASE_POOL_SIZE', 12),
     connectTimeoutMS: 10_000,
@@ -65,6 +88,7 @@ function dataSourceOf(settings: Settings, logger: Logger, { entities, migrations
     // With only its own schema on the path, a service cannot read another's tables by accident.
     extra: {
       options: `-c search_path=${settings.service} ${DEAD_PEER_OPTIONS}`,
+      stream,
       keepAlive: true,
       keepAliveInitialDelayMillis: 5000,
     },

@@ -223,7 +223,7 @@ export class FileSystem {
     } catch (error) {
       if (failureType !== 'access.denied' || hasCode(error, 'denied', 'bannedFile')) {
         const file = { path: absolutePath(scope.view.root + this.resolve(path)) };
-        this.recorder.reportInBackground({ type: failureType, ...failureOf(error), file });
+        await this.recorder.reportRefusal({ type: failureType, ...failureOf(error), file });
       }
       throw error;
     }

@@ -10,6 +10,7 @@ import type { Meters } from './meter.ts';
 
 /** Nobody waits for these, so they can outlast a long outage. */
 const BACKGROUND_PATIENCE_MS = 3_600_000;
+const REFUSAL_PATIENCE_MS = 2000;
 
 export type Change = NonNullable<MessageInitShape<typeof CommitRequestSchema>['change']>;
 
@@ -106,10 +107,18 @@ export class Recorder {
   }
 
   reportInBackground(event: EventInit, tag = ''): void {
-    const sending = this.report(event, tag, BACKGROUND_PATIENCE_MS)
-      .catch((error: unknown) => this.origin.onUnrecorded?.(event, error))
-      .finally(() => this.pending.delete(sending));
-    this.pending.add(sending);
+    void this.send(event, tag);
+  }
+
+  /** Resolves once the event is committed, so that a crash cannot lose it. In an outage it goes on in the background. */
+  reportRefusal(event: EventInit): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, REFUSAL_PATIENCE_MS);
+      void this.send(event).then(() => {
+        clearTimeout(timer);
+        resolve();
+      });
+    });
   }
 
   /** Holds back a client that causes events faster than they are stored. */
@@ -119,5 +128,13 @@ export class Recorder {
 
   async flush(): Promise<void> {
     await Promise.all(this.pending);
+  }
+
+  private send(event: EventInit, tag = ''): Promise<void> {
+    const sending = this.report(event, tag, BACKGROUND_PATIENCE_MS)
+      .catch((error: unknown) => this.origin.onUnrecorded?.(event, error))
+      .finally(() => this.pending.delete(sending));
+    this.pending.add(sending);
+    return sending;
   }
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer as createTcpServer, type Server as TcpServer, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { DescMethod, DescService, Message } from '@bufbuild/protobuf';
 import {
   Server,
@@ -12,6 +13,8 @@ import { messageOf, QuaysideError } from '@quayside/errors';
 import { formatAddress, type Address } from './addresses.ts';
 import { deserializer, MESSAGE_LIMITS, pathOf, serializer } from './codec.ts';
 import { toStatus } from './status.ts';
+
+const GRACE_MS = 3000;
 
 export type IncomingCall = ServerUnaryCall<Message, Message>;
 export type Dispatch = (method: DescMethod, call: IncomingCall) => Promise<Message>;
@@ -61,17 +64,14 @@ export async function listen(
   return take;
 }
 
-/** Lets running calls finish, for a while. Clients are told to make their next calls elsewhere. */
-export async function stopServer(server: Server, graceMs = 3000): Promise<void> {
+/** Lets running calls finish, until `limit` resolves. Clients are told to make their next calls elsewhere. */
+export async function stopServer(
+  server: Server,
+  limit: Promise<void> = sleep(GRACE_MS, undefined, { ref: false }),
+): Promise<void> {
   const listener = listeners.get(server);
   listener?.port.close();
-  await new Promise<void>((resolve) => {
-    const timer = setTimeout(resolve, graceMs);
-    server.tryShutdown(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
+  await Promise.race([limit, new Promise((resolve) => server.tryShutdown(resolve))]);
   server.forceShutdown();
   for (const socket of listener?.sockets ?? []) socket.destroy();
 }

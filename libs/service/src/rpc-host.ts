@@ -9,7 +9,6 @@ import {
   ChangingCredentials,
   createServer,
   declineIfOthersMayServe,
-  KEEPALIVE,
   listen,
   stopServer,
   toQuaysideError,
@@ -27,12 +26,15 @@ import { admit } from './rpc-access.ts';
 import { IMPLEMENTS, type CallContext } from './rpc-controller.ts';
 import { Settings } from './settings.ts';
 
+/** It only clears away the connections of callers that have vanished, so it need not hurry. */
+const PATIENT_KEEPALIVE = { 'grpc.keepalive_time_ms': 60_000, 'grpc.keepalive_timeout_ms': 60_000 };
+
 type Controller = Record<string, (request: Message, context: CallContext) => Promise<Message>>;
 
 /** Serves the service's RpcControllers to the other services, over mutual TLS. */
 @Injectable()
 export class RpcHost {
-  private readonly server: Server = createServer(KEEPALIVE);
+  private readonly server: Server = createServer(PATIENT_KEEPALIVE);
   private readonly durations: Histogram<'method' | 'outcome'>;
 
   constructor(

@@ -16,6 +16,7 @@ import { ConfigurationPlanner } from './configuration/configuration.planner.ts';
 import { EdgeAdministration } from './edge/edge-administration.service.ts';
 import { EdgesController } from './edge/edges.controller.ts';
 import { GrpcServer } from './grpc/grpc.server.ts';
+import { NodesController } from './nodes/nodes.controller.ts';
 import { ConfigurationLock } from './resources/configuration.lock.ts';
 import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
@@ -49,6 +50,7 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     SitesController,
     ServerSettingsStore,
     ServerController,
+    NodesController,
     AdminTls,
     Owners,
     ConfigurationLock,

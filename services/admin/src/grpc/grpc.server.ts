@@ -4,7 +4,7 @@ import type { sendUnaryData, ServerUnaryCall } from '@grpc/grpc-js';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { ChangingCredentials, createServer, listen, stopServer, toStatus } from '@quayside/rpc';
-import { Health, Loops, Settings } from '@quayside/service';
+import { Drain, Health, Loops, Settings } from '@quayside/service';
 import { PORTS } from '@quayside/service/ports';
 import { HealthImplementation } from 'grpc-health-check';
 import { PUBLIC_METHODS } from '../api/api.catalogue.ts';
@@ -28,6 +28,7 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
     private readonly tls: AdminTls,
     health: Health,
     loops: Loops,
+    drain: Drain,
   ) {
     for (const method of PUBLIC_METHODS) this.serve(method);
     reflectionOf(PUBLIC_METHODS).addToServer(this.server);
@@ -41,6 +42,7 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
       if (ready !== wasReady) for (const name of names) statuses.setStatus(name, ready ? 'SERVING' : 'NOT_SERVING');
       wasReady = ready;
     });
+    drain.onStart(() => stopServer(this.server, drain.over));
   }
 
   async onApplicationBootstrap(): Promise<void> {

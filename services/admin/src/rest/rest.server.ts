@@ -6,7 +6,7 @@ import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap
 import { ErrorSchema } from '@quayside/contracts/api/v1/error';
 import { toDocument } from '@quayside/document';
 import { toErrorMessage, toQuaysideError } from '@quayside/rpc';
-import { Logger, Settings } from '@quayside/service';
+import { Drain, Logger, Settings } from '@quayside/service';
 import { PORTS } from '@quayside/service/ports';
 import { AdminTls } from '../tls/admin-tls.service.ts';
 import { httpStatusOf } from './http.errors.ts';
@@ -33,11 +33,16 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
     private readonly settings: Settings,
     private readonly tls: AdminTls,
     private readonly logger: Logger,
+    drain: Drain,
   ) {
     const limits = { handshakeTimeout: 20_000, headersTimeout: 20_000, requestTimeout: 120_000 };
     this.server = createServer(limits, (request, response) => {
+      const hold = drain.hold();
+      response.once('close', () => hold[Symbol.dispose]());
+      if (drain.isDraining) response.setHeader('connection', 'close');
       void this.respond(request, response);
     });
+    drain.onStart(() => void this.server.close());
   }
 
   async onApplicationBootstrap(): Promise<void> {
