@@ -2,6 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { missingPackages } from '../support/debian-peers.ts';
+import { EDGE } from './edge.ts';
 import { FTPS } from './ftps.ts';
 import { HTTPS } from './https.ts';
 import { benchListing } from './listing.ts';
@@ -14,6 +15,7 @@ const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
   sftp: (options) => benchTransfers(SFTP, options),
   ftps: (options) => benchTransfers(FTPS, options),
   https: (options) => benchTransfers(HTTPS, options),
+  edge: (options) => benchTransfers(EDGE, options),
   listing: benchListing,
   memory: benchMemory,
 };

@@ -23,7 +23,7 @@ export const SFTP: Match = {
   },
 };
 
-function bySftp(login: SshLogin): Side['move'] {
+export function bySftp(login: SshLogin): Side['move'] {
   return ({ direction, name, cipher = GCM, syncs }, cwd) => {
     const command = `${direction === 'upload' ? 'put' : 'get'} -r ${name}`;
     return sftp({ ...login, options: { Ciphers: cipher } }, command, { cwd, flags: syncs ? ['-f'] : [] });

@@ -2,7 +2,7 @@ import { strictEqual } from 'node:assert';
 import { cpSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { missingPackages, type Peer } from '../support/debian-peers.ts';
-import { run, temporaryFolder, type Outcome } from '../support/index.ts';
+import { run, temporaryFolder, type InstanceOptions, type Outcome } from '../support/index.ts';
 import { flushDisk, GIB, hashOfFile, hashOfFolder, makeRandomFile, makeSmallFiles } from './files.ts';
 import type { Contender } from './measure.ts';
 import { startQuayside, type Quayside } from './quayside.ts';
@@ -34,6 +34,7 @@ export interface Match {
   readonly protocol: string;
   readonly peerName: string;
   readonly needs: Peer[];
+  readonly instance?: InstanceOptions;
   readonly transfers: readonly Transfer[];
   ours(quayside: Quayside): Side['move'];
   startPeer(): Promise<Side & { stop(): Promise<void> }>;
@@ -47,7 +48,7 @@ export async function benchTransfers(match: Match, options: BenchOptions): Promi
   makeRandomFile(join(source, 'large'), GIB);
   makeSmallFiles(join(source, 'small'), SMALL.count, SMALL.bytes);
   const hashes = { large: await hashOf(source, 'large'), small: await hashOf(source, 'small') };
-  const [quayside, peer] = [await startQuayside(), await match.startPeer()];
+  const [quayside, peer] = [await startQuayside(match.instance), await match.startPeer()];
   const { instance, folder } = quayside;
   const ours = { pid: instance.supervisor.child.pid ?? 0, folder, move: match.ours(quayside) };
 

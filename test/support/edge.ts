@@ -47,7 +47,7 @@ export class Edge {
       QUAYSIDE_PORT_OFFSET: String(this.offset),
       QUAYSIDE_NODE_NAME: 'dmz',
     };
-    const [file = '', ...args] = [
+    const [file, ...args] = [
       ...wrapper,
       '/usr/bin/setpriv',
       '--pdeathsig',

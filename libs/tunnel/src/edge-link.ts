@@ -145,6 +145,6 @@ export class EdgeLink {
       (!before.edge?.draining && state.edge?.draining);
     // Once a link has heard that its edge drains, it stays so: an edge cannot make news by wavering.
     if (before.edge?.draining && state.edge) this.state = { ...state, edge: { ...state.edge, draining: true } };
-    if (isNews) this.inside.changed(this);
+    if (isNews) this.inside.changed(this, before.edge !== undefined);
   }
 }

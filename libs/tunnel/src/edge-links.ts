@@ -1,7 +1,7 @@
 import { isRefusedAddress } from '@quayside/outbound-addresses';
 import { AddressBook, formatAddress, type Address } from '@quayside/rpc';
 import { EdgeLink } from './edge-link.ts';
-import type { EdgeRoute, Inside, Offering } from './offering.ts';
+import type { EdgeRoute, Inside, Offering, SiteRules } from './offering.ts';
 
 /** Routes, and the edges that are to serve them. */
 export interface Attachment {
@@ -21,7 +21,7 @@ export class EdgeLinks {
 
   constructor(
     private readonly inside: Inside,
-    private readonly rulesOf: (site: string) => Offering['rules'][number] = (site) => ({ site }),
+    private readonly rulesOf: (site: string) => SiteRules = (site) => ({ site }),
   ) {}
 
   get all(): EdgeLink[] {

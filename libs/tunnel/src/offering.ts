@@ -19,10 +19,12 @@ export interface EdgeRoute {
   refused?(addresses: Addresses): void;
 }
 
+export type SiteRules = MessageInitShape<typeof SiteRulesSchema>;
+
 /** What one edge is to serve. */
 export interface Offering {
   readonly routes: readonly EdgeRoute[];
-  readonly rules: MessageInitShape<typeof SiteRulesSchema>[];
+  readonly rules: SiteRules[];
   readonly draining: boolean;
 }
 
@@ -32,5 +34,5 @@ export interface Inside {
   /** Asked at each dial, so that a renewed certificate is taken up. */
   credentials(): Credentials;
   /** The link's state has changed. */
-  changed(link: EdgeLink): void;
+  changed(link: EdgeLink, wasUp: boolean): void;
 }

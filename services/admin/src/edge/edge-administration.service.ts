@@ -10,6 +10,8 @@ import { RestServer } from '../rest/rest.server.ts';
 import { ServerSettingsStore } from '../server/server-settings.service.ts';
 
 const POLL_MS = 5000;
+/** So that the outside cannot take from administrators inside what the process has. */
+const MAX_CONNECTIONS = 256;
 /** Stands for a client that an edge places on loopback, which would else pass for an administrator at this machine. */
 const UNKNOWN_ADDRESS = '0.0.0.0';
 
@@ -55,12 +57,13 @@ export class EdgeAdministration implements OnModuleDestroy {
 
   private route(protocol: 'rest' | 'grpc', port?: number): EdgeRoute[] {
     const accept: EdgeRoute['accept'] = (socket, addresses) => {
+      if (this.open.size >= MAX_CONNECTIONS) return void socket.destroy();
       const remoteAddress = isLoopback(addresses.remoteAddress) ? UNKNOWN_ADDRESS : addresses.remoteAddress;
       const entry = { protocol, destroy: (): void => socket.destroySoon() };
       this.open.add(entry);
       socket.once('close', () => this.open.delete(entry));
       showAddresses(socket, { ...addresses, remoteAddress });
-      this[protocol].take(socket);
+      (protocol === 'rest' ? this.rest : this.grpc).take(socket);
     };
     return port === undefined ? [] : [{ port, site: '', protocol, accept }];
   }

@@ -15,7 +15,7 @@ import { Seats } from './seats.service.ts';
 import { SiteGuards } from './site-guards.service.ts';
 import { turnAway, type ProtocolName } from './turn-away.ts';
 
-const PROTOCOL_NAMES: Record<ListenerName, ProtocolName> = {
+export const PROTOCOL_NAMES: Record<ListenerName, ProtocolName> = {
   sftp: 'sftp',
   ftp: 'ftp',
   ftpsExplicit: 'ftp',

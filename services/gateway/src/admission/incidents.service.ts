@@ -12,7 +12,7 @@ import { FloodSensitivity } from '@quayside/contracts/auth/v1/limits';
 import { ConnectionSchema, type Connection } from '@quayside/contracts/events/v1/event';
 import { originOf, type Decision } from '@quayside/ip-rules';
 import type { Addresses } from '@quayside/proxy-protocol';
-import type { CallOptions, Client } from '@quayside/rpc';
+import type { Address, CallOptions, Client } from '@quayside/rpc';
 import { Clock, Loops, Metrics, Peers, type Loop } from '@quayside/service';
 import type { Counter } from 'prom-client';
 import { IncidentLog } from './incident-log.ts';
@@ -61,6 +61,12 @@ export class Incidents implements BeforeApplicationShutdown {
   /** For one that the server ended before it had signed in. */
   closed(site: string, connection: Connection, reason: string, message: string): void {
     if (this.log.add({ type: 'connection.closed', site, actor: { connection }, reason, message })) this.loop.wake();
+  }
+
+  /** An edge can make its link come and go at will. */
+  linkChanged(type: 'edge.connected' | 'edge.disconnected', { host, port }: Address, message: string): void {
+    const connection = create(ConnectionSchema, { remoteAddress: host, remotePort: port });
+    if (this.log.add({ type, actor: { connection }, message })) this.loop.wake();
   }
 
   /** It is dropped unless the site bans for it. */

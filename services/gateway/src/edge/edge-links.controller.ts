@@ -29,19 +29,17 @@ export class EdgeLinksController {
     return { links: [...new Map(links.map((link) => [link.address, link])).values()] };
   }
 
-  private describe({ address, state: { edge, since, problem }, offering }: EdgeLink, site: string): Description {
+  private describe(link: EdgeLink, site: string): Description {
+    const { address, offering } = link;
+    const { edge, since, problem } = link.state;
     const isDraining = offering.draining || edge?.draining;
-    const portProblems = offering.routes.flatMap((route) => {
-      const cause = route.site === site && edge?.problems[route.port];
-      return cause ? [`${route.protocol}: ${cause}`] : [];
-    });
     return {
       node: this.settings.nodeName,
       address: formatAddress(address),
       edge: edge?.node,
       state: edge ? (isDraining ? EdgeLinkState.DRAINING : EdgeLinkState.CONNECTED) : EdgeLinkState.DISCONNECTED,
       since: timestampFromMs(since),
-      problems: problem ? [problem] : portProblems,
+      problems: problem ? [problem] : this.edges.problemsOf(site, [link]),
     };
   }
 

@@ -1,17 +1,18 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import type { OpenListener } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Address } from '@quayside/rpc';
 import { Drain, Identity, Logger, Metrics, Settings } from '@quayside/service';
-import { EdgeLinks, edgesOf, logChange, type EdgeRoute } from '@quayside/tunnel';
+import { EdgeLinks, edgesOf, logChange, type EdgeLink, type EdgeRoute, type SiteRules } from '@quayside/tunnel';
+import { PROTOCOL_NAMES } from '../admission/door.service.ts';
+import { Incidents } from '../admission/incidents.service.ts';
+import { SiteGuards } from '../admission/site-guards.service.ts';
 import type { Purpose } from '../listeners/listener.ts';
 import { Traffic } from '../listeners/traffic.metrics.ts';
 import { Tunnels } from './tunnels.service.ts';
 
-/** An outside port, before the edge's offset. */
-export interface OutsidePort {
-  readonly port: number;
+export interface OutsidePort extends OpenListener {
   readonly site: Site;
-  readonly proxyProtocol: boolean;
   prepare(): Promise<Purpose>;
 }
 
@@ -25,18 +26,24 @@ export class Edges implements OnApplicationShutdown {
   constructor(
     private readonly tunnels: Tunnels,
     private readonly traffic: Traffic,
-    settings: Settings,
+    private readonly guards: SiteGuards,
+    private readonly incidents: Incidents,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
     identity: Identity,
-    logger: Logger,
     drain: Drain,
     metrics: Metrics,
   ) {
     this.common = settings.addresses('EDGES');
-    this.links = new EdgeLinks({
-      node: settings.nodeName,
-      credentials: () => identity.towardsEdges(),
-      changed: (link) => logChange(logger, link),
-    });
+    this.links = new EdgeLinks(
+      {
+        node: settings.nodeName,
+        credentials: () => identity.towardsEdges(),
+        changed: (link, wasUp) => this.record(link, wasUp),
+      },
+      (site) => this.rulesOf(site),
+    );
+    guards.onChange(() => this.links.pushRules());
     drain.onStart(() => this.links.drain());
     const up = (): number => this.links.all.filter(({ state }) => state.edge).length;
     metrics.gauge('edge_links_up', 'Links to edges that are up', [], up);
@@ -50,6 +57,16 @@ export class Edges implements OnApplicationShutdown {
 
   of(site: Site): readonly Address[] {
     return edgesOf(site, this.common);
+  }
+
+  /** Why edges cannot open ports of the site. */
+  problemsOf(site: string, links = this.links.all): string[] {
+    return links.flatMap(({ offering, state: { edge } }) =>
+      offering.routes.flatMap((route) => {
+        const cause = route.site === site && edge?.problems[route.port];
+        return cause ? [`The edge ${edge.node} cannot listen for ${route.protocol}: ${cause}`] : [];
+      }),
+    );
   }
 
   /** A port that cannot be prepared stays as it was. Gives the causes. */
@@ -88,6 +105,30 @@ export class Edges implements OnApplicationShutdown {
         this.traffic.watch(socket, purpose);
         purpose.accept(socket, addresses);
       },
+      refused: (addresses) => {
+        const decision = this.guards.of(purpose.site).decide(addresses.remoteAddress);
+        const protocol = PROTOCOL_NAMES[outside.name];
+        if (!decision.allowed) this.incidents.refused(purpose.site, { ...addresses, protocol }, decision);
+      },
     };
+  }
+
+  /** Notes and reasons stay inside. */
+  private rulesOf(site: string): SiteRules {
+    const { ipAccess, bans } = this.guards.of(site);
+    const { enabled, allowOthers, rules = [] } = ipAccess ?? {};
+    return {
+      site,
+      ipAccess: { enabled, allowOthers, rules: rules.map(({ kind }) => ({ kind })) },
+      bans: bans.entries.map(({ address, expiresAt }) => ({ address, expiresAt })),
+    };
+  }
+
+  private record(link: EdgeLink, wasUp: boolean): void {
+    const { edge, problem } = link.state;
+    const what = `The link of the node ${this.settings.nodeName}`;
+    logChange(this.logger, link);
+    if (edge && !wasUp) this.incidents.linkChanged('edge.connected', link.address, `${what} is up`);
+    if (!edge && wasUp) this.incidents.linkChanged('edge.disconnected', link.address, `${what} is down: ${problem}`);
   }
 }

@@ -4,6 +4,7 @@ import type { Site } from '@quayside/contracts/admin/v1/sites';
 import { messageOf } from '@quayside/errors';
 import { NodeActivity } from '@quayside/nodes';
 import { Drain } from '@quayside/service';
+import { Edges } from '../edge/edges.service.ts';
 import type { Offer } from './protocol.ts';
 
 /** Knows for each site whether this gateway serves it. */
@@ -11,6 +12,7 @@ import type { Offer } from './protocol.ts';
 export class SiteStates {
   constructor(
     private readonly activity: NodeActivity,
+    private readonly edges: Edges,
     private readonly drain: Drain,
   ) {}
 
@@ -26,6 +28,7 @@ export class SiteStates {
       const { name } = site;
       const own = outcomes.filter((_, index) => ports[index]?.offer.site.name === name);
       const problems = own.flatMap((outcome) => (outcome.status === 'rejected' ? messageOf(outcome.reason) : []));
+      problems.push(...this.edges.problemsOf(name));
       const isOffered = own.length > 0 || (hasEdges(site) && openListenersOf(site, 'edge').length > 0);
       const activity = this.activity.of(name);
       if (problems.length > 0) activity.setState('failed', problems.join('; '));
