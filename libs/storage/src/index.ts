@@ -1,8 +1,9 @@
 export { DiskStorage } from './disk/disk-storage.ts';
 export { EncryptedStorage } from './encryption/encrypted-storage.ts';
 export { sealedTagOf } from './encryption/format.ts';
-export { below, EncryptionPolicy } from './encryption/policy.ts';
-export { bucketIdOf, openStorage } from './open-storage.ts';
+export { below, EncryptionPolicy, loosely } from './encryption/policy.ts';
+export { tryBucket } from './objects/try-bucket.ts';
+export { openStorage } from './open-storage.ts';
 export {
   PRIVATE_NAME,
   STAGING_FOLDER,

@@ -22,8 +22,8 @@ export function openStorage(spec: StorageSpec | undefined): Storage {
   }
 }
 
-/** What two mounts have in common exactly if they lead into the same bucket. */
-export function bucketIdOf({ store }: Pick<BucketSpec, 'store'>): string {
+/** It leaves out the endpoint, which may change while the objects stay. */
+function bucketIdOf({ store }: BucketSpec): string {
   const kind = store?.kind;
   if (kind?.case === 's3') return `s3:${kind.value.bucket}`;
   return kind?.case === 'azure' ? `azure:${kind.value.account}:${kind.value.container}` : '';
@@ -40,5 +40,5 @@ function openObjects(bucket: BucketSpec, spec: StorageSpec): Storage {
 function withEncryption(storage: Storage, { encryption, wipePasses }: StorageSpec, secrets?: FileSecrets): Storage {
   if (!encryption) return storage;
   const keys = new FileKeys(encryption.siteKeys, secrets, secrets !== undefined && wipePasses > 0);
-  return new EncryptedStorage(storage, keys, new EncryptionPolicy(encryption.rules, encryption.converting));
+  return new EncryptedStorage(storage, keys, new EncryptionPolicy(encryption));
 }

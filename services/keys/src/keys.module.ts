@@ -11,6 +11,7 @@ import { CertificatesController } from './certificates/certificates.controller.t
 import { Certificates } from './certificates/certificates.service.ts';
 import { SelfSignedRow } from './certificates/self-signed.entity.ts';
 import { SelfSigned } from './certificates/self-signed.service.ts';
+import { FolderKeysController } from './folder-keys/folder-keys.controller.ts';
 import { BuiltInHostKeys } from './host-keys/built-in-host-keys.service.ts';
 import { CustomHostKeyRow } from './host-keys/custom-host-key.entity.ts';
 import { CustomHostKeysController } from './host-keys/custom-host-keys.controller.ts';
@@ -83,6 +84,7 @@ import { Vault } from './vault/vault.service.ts';
     PendingCertificates,
     TrustedCertificatesController,
     TrustedCertificates,
+    FolderKeysController,
     SecretsController,
     Vault,
   ],

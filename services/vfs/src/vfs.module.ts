@@ -4,6 +4,9 @@ import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { ResourceStores } from '@quayside/resources';
 import { BACKUP_PLAN } from './backup.plan.ts';
+import { ConversionJob } from './encryption/conversion.job.ts';
+import { EncryptionSpecs } from './encryption/encryption-specs.service.ts';
+import { EncryptionController } from './encryption/encryption.controller.ts';
 import { FolderRow } from './folders/folder.entity.ts';
 import { FolderKind } from './folders/folder.kind.ts';
 import { FolderRemovalService } from './folders/folder-removal.service.ts';
@@ -19,6 +22,9 @@ import { MountKind } from './mounts/mount.kind.ts';
 import { MountsController } from './mounts/mounts.controller.ts';
 import { PermissionsController } from './permissions/permissions.controller.ts';
 import { Permissions } from './permissions/permissions.service.ts';
+import { ObjectStoreRow } from './object-stores/object-store.entity.ts';
+import { ObjectStoresController } from './object-stores/object-stores.controller.ts';
+import { ObjectStores } from './object-stores/object-stores.service.ts';
 import { QuotasService } from './quotas/quotas.service.ts';
 import { UsageService } from './quotas/usage.service.ts';
 import { DiskPolicy } from './sites/disk.policy.ts';
@@ -27,13 +33,14 @@ import { SitesService } from './sites/sites.service.ts';
 import { SpaceMetrics } from './space/space.metrics.ts';
 import { HeldUploadsJob } from './staging/held-uploads.job.ts';
 import { SweepJob } from './staging/sweep.job.ts';
+import { MaintenanceJob } from './storage/maintenance.job.ts';
 import { StorageSpecs } from './storage/storage-specs.service.ts';
 import { Standings } from './views/standings.service.ts';
 import { ViewsController } from './views/views.controller.ts';
 
 @Module({
   imports: [
-    DatabaseModule.of({ entities: [FolderRow, MountRow], migrations: [CreateEventTables, CreateTree] }),
+    DatabaseModule.of({ entities: [FolderRow, MountRow, ObjectStoreRow], migrations: [CreateEventTables, CreateTree] }),
     EventsModule,
   ],
   providers: [
@@ -41,6 +48,12 @@ import { ViewsController } from './views/views.controller.ts';
     ...backupControllerOf(BACKUP_PLAN),
     DiskPolicy,
     Places,
+    ObjectStores,
+    ObjectStoresController,
+    EncryptionSpecs,
+    EncryptionController,
+    ConversionJob,
+    MaintenanceJob,
     StorageSpecs,
     SitesService,
     FolderKind,

@@ -8,7 +8,7 @@ type Headers = Pick<Exchange, 'header'>;
 const OF_CHANGES = ['if-match', 'if-none-match', 'if-unmodified-since'];
 
 export function etagOf({ kind, tag, unfinished }: Entry): string | undefined {
-  return kind === 'file' && tag !== undefined && !unfinished ? `"${encodeURIComponent(tag)}"` : undefined;
+  return kind === 'file' && tag && !unfinished ? `"${encodeURIComponent(tag)}"` : undefined;
 }
 
 export function validatorsOf(entry: Entry): Record<string, string> {

@@ -20,7 +20,7 @@ const open = (converting: string[] = [], keys = [siteKey]) =>
   new EncryptedStorage(
     new DiskStorage(root),
     new FileKeys(keys),
-    new EncryptionPolicy([{ folder: '/safe', files: true, subfolders: true }], converting),
+    new EncryptionPolicy({ rules: [{ folder: '/safe', files: true, subfolders: true }], converting }),
   );
 
 beforeEach(() => {
@@ -180,12 +180,13 @@ describe('moves and conversions', () => {
     fs.renameSync(at('plain/a'), at('safe/a'));
     const converting = open(['/safe']);
     expect(String(await contentOf(converting, '/safe/a'))).toBe('payroll');
-    expect(await converting.convert('/safe/a', (swap) => swap(), signal)).toBe(true);
-    expect(await converting.convert('/safe/a', (swap) => swap(), signal)).toBe(false);
+    expect(await converting.convert('/safe/a', async (swap) => void (await swap()), signal)).toBe(true);
+    expect(await converting.convert('/safe/a', async (swap) => void (await swap()), signal)).toBe(false);
     expect(await storage.stat('/safe/a')).toMatchObject(original);
 
     fs.writeFileSync(at('safe/b'), 'older');
-    const late = (swap: () => Promise<void>) => publish(storage, '/safe/b', Buffer.from('newer')).then(swap);
+    const late = async (swap: () => Promise<unknown>) =>
+      void (await publish(storage, '/safe/b', Buffer.from('newer')).then(swap));
     await expect(converting.convert('/safe/b', late, signal)).rejects.toThrow('replaced');
     expect(String(await contentOf(storage, '/safe/b'))).toBe('newer');
   });

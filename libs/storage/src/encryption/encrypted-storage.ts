@@ -112,22 +112,24 @@ export class EncryptedStorage extends ForwardingStorage {
 
   /**
    * Brings a file into the form that its folder asks for, and tells whether it had to. It is copied first; `guard` then
-   * gets the step that puts the copy in its place, to take it while nothing else changes that name.
+   * gets the step that puts the copy in its place, to take it while nothing else changes that name. The step
+   * gives the file's old and new tag.
    */
   async convert(
     key: string,
-    guard: (swap: () => Promise<void>) => Promise<void>,
+    guard: (swap: () => Promise<{ from: string; to: string }>) => Promise<void>,
     signal: AbortSignal,
   ): Promise<boolean> {
     const source = await this.existing(key);
     const header = source.sealed ? await this.headerOf(key) : undefined;
     if (this.encrypts(key) ? header && this.keys.isCurrent(header) : !source.sealed) return false;
-    const swap = async (copy: string): Promise<void> => {
+    const swap = async (copy: string): Promise<{ from: string; to: string }> => {
       if ((await this.existing(key)).entry.tag !== source.entry.tag) {
         throw new QuaysideError('unavailable', 'The file was replaced while it was being converted');
       }
       await this.inner.move(copy, key, { replace: true });
       await this.inner.syncFolder(dirname(key));
+      return { from: entryOf(source).tag, to: entryOf(await this.existing(key)).tag };
     };
     await this.withCopy(source, key, (copy) => guard(() => swap(copy)), signal);
     return true;

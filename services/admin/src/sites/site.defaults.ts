@@ -2,7 +2,7 @@ import { create } from '@bufbuild/protobuf';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { applyMask, changedFields, LISTENER_NAMES, maskOf, rulesOf, type ListenerName } from '@quayside/contracts';
 import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
-import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
+import { SiteSchema, type Site, Wipe } from '@quayside/contracts/admin/v1/sites';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { FloodSensitivity } from '@quayside/contracts/auth/v1/limits';
 import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
@@ -56,6 +56,7 @@ export function withDefaults(site: Site): Site {
     },
     listingsInUtc: true,
     ignoreCase: false,
+    wipe: Wipe.NONE,
     defaultTemplate: rulesOf(TemplateSchema.field.name).builtIn,
     uploads: {
       keepInterruptedFor: durationFromMs(24 * 60 * MINUTE_MS),

@@ -3,7 +3,11 @@ import * as api from '@quayside/contracts/api/v1/backup_parts';
 import { RpcController, type Reply } from '@quayside/service';
 import { Vault } from '../vault/vault.service.ts';
 
-const PLAN: BackupPlan = { leftOut: ['data_keys', 'pending_certificates'], shared: ['ssh_keys'] };
+const PLAN: BackupPlan = {
+  leftOut: ['data_keys', 'pending_certificates'],
+  merged: ['folder_keys'],
+  shared: ['ssh_keys'],
+};
 
 /** The data keys go unwrapped, so that an archive needs only its passphrase, and not the master key. */
 @RpcController(api.BackupPartService)

@@ -42,6 +42,11 @@ export class CreateKeys implements MigrationInterface {
         remote_address text NOT NULL,
         first_seen_at timestamptz NOT NULL,
         PRIMARY KEY (site, fingerprint));
+      CREATE TABLE folder_keys (
+        id uuid PRIMARY KEY,
+        site text NOT NULL,
+        sealed_key bytea NOT NULL,
+        created_at timestamptz NOT NULL DEFAULT now());
       CREATE TABLE ssh_keys (${RESOURCE_COLUMNS}, fingerprint text NOT NULL UNIQUE, blob bytea NOT NULL);
       CREATE TABLE custom_host_keys (${RESOURCE_COLUMNS},
         algorithm text NOT NULL,
@@ -54,7 +59,7 @@ export class CreateKeys implements MigrationInterface {
   async down(runner: QueryRunner): Promise<void> {
     await runner.query(`
       DROP TABLE custom_host_keys, ssh_keys, pending_certificates, trusted_certificates, self_signed_certificates,
-        certificates, pgp_keys, host_keys, data_keys
+        certificates, pgp_keys, host_keys, folder_keys, data_keys
     `);
   }
 }

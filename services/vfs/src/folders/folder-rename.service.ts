@@ -11,6 +11,7 @@ import { hasCode, QuaysideError } from '@quayside/errors';
 import { Signals } from '@quayside/events';
 import { isWithin, renameTarget, VIEW_LIFETIME_MS } from '@quayside/filesystem';
 import { JournalService } from '../journal/journal.service.ts';
+import { touchLayout } from '../sites/layout.repository.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import type { Tree } from '../sites/tree.ts';
 import { FolderRow } from './folder.entity.ts';
@@ -31,7 +32,7 @@ export class FolderRenameService {
 
   async rename(site: string, path: string, newPath: string, actor: Actor): Promise<void> {
     const tree = await this.sites.currentTreeOf(site);
-    const { storage, layout } = tree;
+    const { storage } = tree;
     const from = await tree.spell(path);
     const to = renameTarget(from, await tree.spell(newPath), newPath);
     if (isWithin(to, from)) throw new QuaysideError('invalid', 'A folder cannot be moved into itself');
@@ -44,6 +45,7 @@ export class FolderRenameService {
       this.signals.send('access', site);
       await sleep(VIEW_LIFETIME_MS);
     }
+    const { layout } = await this.sites.currentTreeOf(site);
     const change = { case: 'rename', value: { newPath: to } } as const;
     try {
       await this.journal.commit(
@@ -64,20 +66,22 @@ export class FolderRenameService {
     return this.database.transaction(async (tx) => {
       const originals = await foldersWithin(tx, site, from, ignoreCase);
       const copies = originals.map((row) => movedCopyOf(row, from, to));
-      for (const { key, inherit, entries } of await foldersWithin(tx, site, to)) {
+      for (const { key, inherit, entries, encryption } of await foldersWithin(tx, site, to)) {
         const index = copies.findIndex((copy) => copy.key === key);
         const [copy] = index < 0 ? [] : copies.splice(index, 1);
-        if (copy?.inherit !== inherit || !isDeepStrictEqual(copy.entries, entries)) {
+        if (copy?.inherit !== inherit || !isDeepStrictEqual([copy.entries, copy.encryption], [entries, encryption])) {
           throw new QuaysideError('conflict', `The folder ${key} has settings of its own; delete them first`);
         }
       }
       await tx.save(copies, { chunk: 500 });
+      if (originals.some((row) => row.encryption)) await touchLayout(tx, site);
       return { originals, copies };
     });
   }
 
   private async drop(site: string, rows: FolderRow[]): Promise<void> {
     await this.database.query('DELETE FROM folders WHERE id = ANY($1)', [rows.map((row) => row.id)]);
+    if (rows.some((row) => row.encryption)) await this.database.use((db) => touchLayout(db, site));
     this.signals.send('access', site);
   }
 }

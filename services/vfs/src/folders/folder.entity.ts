@@ -1,6 +1,7 @@
 import type { Right } from '@quayside/contracts/vfs/v1/folders';
 import { ResourceRow } from '@quayside/resources';
 import { Column, Entity } from 'typeorm';
+import type { Setting } from '../encryption/locations.ts';
 
 /** By ID, so that a new user who takes a deleted one's login does not get that one's rights. */
 export interface StoredEntry {
@@ -17,4 +18,7 @@ export class FolderRow extends ResourceRow {
 
   @Column('jsonb')
   entries!: StoredEntry[];
+
+  @Column('jsonb', { nullable: true })
+  encryption!: Setting | null;
 }

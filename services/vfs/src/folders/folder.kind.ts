@@ -7,11 +7,14 @@ import {
   type Folder,
   type PermissionEntry,
 } from '@quayside/contracts/vfs/v1/folders';
+import type { Transaction } from '@quayside/database';
 import { hasCode, invalidField, QuaysideError } from '@quayside/errors';
 import { absolutePath } from '@quayside/filesystem';
 import { foldName, type Draft, type ResourceKind } from '@quayside/resources';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
+import { settingOf } from '../encryption/folder-setting.ts';
+import { touchLayout } from '../sites/layout.repository.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import { FolderRow, type StoredEntry } from './folder.entity.ts';
 import { checkPlace, folderPath } from './folder-path.ts';
@@ -53,9 +56,11 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
     }
     row.inherit = next.inherit ?? true;
     row.entries = await this.resolveEntries(draft);
+    row.encryption = settingOf(next);
   }
 
-  async saved({ row, next, previous }: FolderDraft): Promise<void> {
+  async saved({ tx, row, next, previous }: FolderDraft): Promise<void> {
+    if (row.encryption || (previous && settingOf(previous))) await touchLayout(tx, row.site);
     if (!previous) await (await this.sites.treeOf(row.site)).storage.ensureFolder(next.path);
   }
 
@@ -74,9 +79,10 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
     }
   }
 
-  async deleting({ row, dryRun }: { row: FolderRow; dryRun: boolean }): Promise<void> {
+  async deleting({ tx, row, dryRun }: { tx: Transaction; row: FolderRow; dryRun: boolean }): Promise<void> {
     if (row.key === '/') throw new QuaysideError('invalid', "The root's settings cannot be deleted");
     if (dryRun) return;
+    if (row.encryption) await touchLayout(tx, row.site);
     await (await this.sites.treeOf(row.site)).storage.removeFolder(row.key).catch((error: unknown) => {
       if (!hasCode(error, 'notEmpty', 'notFound', 'notAFolder', 'conflict', 'denied')) throw error;
     });

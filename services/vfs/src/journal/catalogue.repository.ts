@@ -28,6 +28,13 @@ export async function uncatalogue(tx: Transaction, site: string, tag: string): P
   if (tag !== '') await tx.query('DELETE FROM catalogue WHERE site = $1 AND tag = $2', [site, tag]);
 }
 
+/** For a file that has been encrypted or decrypted, which changes its tag but not its content. */
+export async function recatalogue(db: Transaction, site: string, tag: string, newTag: string): Promise<void> {
+  if (newTag === tag) return;
+  await uncatalogue(db, site, newTag);
+  await db.query('UPDATE catalogue SET tag = $3 WHERE site = $1 AND tag = $2', [site, tag, newTag]);
+}
+
 /** Nothing tells of the files that other programs take away, so old rows go by age. */
 export async function forgetOldProvenance(db: Transaction): Promise<void> {
   await db.query(`DELETE FROM catalogue WHERE recorded_at < now() - interval '400 days'`);

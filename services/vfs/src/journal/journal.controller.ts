@@ -11,10 +11,11 @@ import {
   type ReserveResponseSchema,
 } from '@quayside/contracts/vfs/v1/journal';
 import { Database } from '@quayside/database';
-import { invalidField } from '@quayside/errors';
+import { invalidField, QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { sitePath } from '@quayside/filesystem';
 import { RpcController, type Reply } from '@quayside/service';
+import { sealedTagOf } from '@quayside/storage';
 import { QuotasService } from '../quotas/quotas.service.ts';
 import { provenanceOf } from './catalogue.repository.ts';
 import { JournalService } from './journal.service.ts';
@@ -62,10 +63,18 @@ export class JournalController {
       event.traceId = event.id;
     } else {
       const { sha256, traceId } = await this.database.use((db) => provenanceOf(db, event.site, tag));
+      if (sha256 === '' && event.type === 'file.downloadStarted') await this.refuseCiphertext(event.site, tag);
       event.file.sha256 = sha256;
       event.traceId = traceId;
     }
     await this.outbox.record(event);
     return {};
+  }
+
+  /** A view from just before a folder was encrypted takes a new file there for a plain one. */
+  private async refuseCiphertext(site: string, tag: string): Promise<void> {
+    const { sha256 } = await this.database.use((db) => provenanceOf(db, site, sealedTagOf(tag)));
+    if (sha256 !== '')
+      throw new QuaysideError('conflict', 'The file is encrypted, but its folder is not known to be; try again');
   }
 }

@@ -47,6 +47,10 @@ export function entriesInTheWay(db: Transaction, id: string, locks: string[]): P
   return select(db, sql, [id, locks]);
 }
 
+export async function isAnyUnfinished(db: Transaction, locks: string[]): Promise<boolean> {
+  return (await db.query<unknown[]>('SELECT FROM journal WHERE NOT done AND locks && $1', [locks])).length > 0;
+}
+
 export function unfinishedEntries(db: Transaction): Promise<JournalEntry[]> {
   return select(db, `SELECT ${COLUMNS} FROM journal WHERE NOT done ORDER BY recorded_at`, []);
 }

@@ -6,7 +6,21 @@ export class CreateTree implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
-      CREATE TABLE folders (${RESOURCE_COLUMNS}, inherit boolean NOT NULL, entries jsonb NOT NULL);
+      CREATE TABLE folders (${RESOURCE_COLUMNS}, inherit boolean NOT NULL, entries jsonb NOT NULL, encryption jsonb);
+      CREATE INDEX ON folders (site) WHERE encryption IS NOT NULL;
+      CREATE TABLE encryption_states (
+        site text NOT NULL,
+        location text COLLATE "C" NOT NULL,
+        setting jsonb,
+        ignore_case boolean NOT NULL,
+        converting boolean NOT NULL DEFAULT true,
+        revision integer NOT NULL DEFAULT 1,
+        due_at timestamptz NOT NULL,
+        problem text NOT NULL DEFAULT '',
+        PRIMARY KEY (site, location)
+      );
+
+      CREATE TABLE object_stores (${RESOURCE_COLUMNS}, sealed_secrets bytea);
 
       CREATE TABLE mounts (${RESOURCE_COLUMNS}, outside text);
       CREATE TABLE former_mounts (
@@ -73,7 +87,7 @@ export class CreateTree implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     await runner.query(
-      'DROP TABLE folders, mounts, former_mounts, layouts, usage, reservations, journal, catalogue, held',
+      'DROP TABLE folders, encryption_states, object_stores, mounts, former_mounts, layouts, usage, reservations, journal, catalogue, held',
     );
   }
 }

@@ -7,6 +7,7 @@ import { absolutePath, isWithin } from '@quayside/filesystem';
 import type { Draft, ResourceKind } from '@quayside/resources';
 import { DiskStorage } from '@quayside/storage';
 import { checkPlace, folderPath } from '../folders/folder-path.ts';
+import { ObjectStores } from '../object-stores/object-stores.service.ts';
 import { doubtUsage } from '../quotas/usage.repository.ts';
 import { DiskPolicy, overlaps, refusal } from '../sites/disk.policy.ts';
 import { touchLayout } from '../sites/layout.repository.ts';
@@ -25,6 +26,7 @@ export class MountKind implements ResourceKind<typeof MountSchema, MountRow> {
   constructor(
     private readonly sites: SitesService,
     private readonly disk: DiskPolicy,
+    private readonly stores: ObjectStores,
   ) {}
 
   keyOf(path: string): string {
@@ -38,6 +40,9 @@ export class MountKind implements ResourceKind<typeof MountSchema, MountRow> {
     if (/\p{Cc}/u.test(next.target)) throw invalidField('target', 'expected a folder with no control character');
     row.outside = null;
     if (next.store) {
+      if (!draft.dryRun && !(await this.stores.store.find(draft.tx, row.site, next.store))) {
+        throw invalidField('store', `there is no object store "${next.store}"`);
+      }
       // With no slash in front, it cannot turn into a folder of the whole disk when the store is cleared.
       next.target = folderPath('target', `/${next.target}`).slice(1) || '.';
       return;

@@ -35,14 +35,23 @@ export class Tree {
 
   whereIs(key: string): { mount: string; store: string; storagePath: string } {
     const { volume, key: own } = this.storage.route(key);
-    const { folder = '', store = '' } = this.places.get(volume.id) ?? {};
-    const storagePath = own === '/' ? folder : folder.replace(/\/$/, '') + own;
-    return { mount: volume.id && volume.path, store, storagePath };
+    return { mount: volume.id && volume.path, ...this.placeOn(volume.id, own) };
   }
 
   /** Two paths that lead to one file have one lock. */
   lockOf(key: string): string {
-    const { store, storagePath } = this.whereIs(key);
+    const { volume, key: own } = this.storage.route(key);
+    return this.lockOn(volume.id, own);
+  }
+
+  /** For one of a volume's own keys. */
+  lockOn(volumeId: string, key: string): string {
+    const { store, storagePath } = this.placeOn(volumeId, key);
     return `${this.site}:${store}:${comparable(storagePath, this.ignoreCase)}`;
+  }
+
+  private placeOn(volumeId: string, key: string): { store: string; storagePath: string } {
+    const { folder = '', store = '' } = this.places.get(volumeId) ?? {};
+    return { store, storagePath: key === '/' ? folder : folder.replace(/\/$/, '') + key };
   }
 }

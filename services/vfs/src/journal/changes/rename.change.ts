@@ -4,7 +4,7 @@ import { isWithin, parentOf, sitePath } from '@quayside/filesystem';
 import { foldersWithin, hasOwnPermissions } from '../../folders/folders.repository.ts';
 import { moveMounts } from '../../mounts/mounts.repository.ts';
 import { heldWithin } from '../../staging/held.repository.ts';
-import { provenanceOf, uncatalogue } from '../catalogue.repository.ts';
+import { provenanceOf, recatalogue, uncatalogue } from '../catalogue.repository.ts';
 import { checkTag, existing, placeAt, type Change, type Context } from '../change.ts';
 
 export function rename(path: string, { newPath, replace, ifTag }: Rename): Change {
@@ -36,8 +36,11 @@ export function rename(path: string, { newPath, replace, ifTag }: Rename): Chang
       if (!again || (await storage.stat(path))?.tag === tag) await storage.move(path, destination, { replace });
       await Promise.all(folders.map((folder) => storage.syncFolder(folder)));
     },
-    async record({ db }, { request, event, replacedTag }) {
+    async record({ db, storage }, { request, event, tag, replacedTag }) {
       await uncatalogue(db, event.site, replacedTag);
+      if (event.file?.sha256 && storage.volumeOf(destination).storage?.encryption) {
+        await recatalogue(db, event.site, tag, (await storage.stat(destination))?.tag ?? tag);
+      }
       if (request.actor?.administrator && event.type.startsWith('folder.'))
         await moveMounts(db, event.site, path, destination);
     },
