@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { FloodSensitivity } from '@quayside/contracts/auth/v1/limits';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { openSocket, readAll } from '../../libs/ftp/src/testing/raw-client.ts';
 import { makeSshKey, run, sftp, waitFor } from '../support/index.ts';
 import { PROTOCOLS, reasonsOf, said, startStage, type Client } from './stage.ts';
@@ -12,6 +12,7 @@ const { instance, api, configure, addUser, login, connect, events, transfer } = 
 const site = 'default';
 const deny = (value: string) => ({ kind: { case: 'deny' as const, value } });
 const allow = (value: string) => ({ kind: { case: 'allow' as const, value } });
+const BANS = { kind: { case: 'bans' as const, value: true } };
 writeFileSync(join(stage.local, 'note'), 'hello');
 const anne = await addUser('anne');
 
@@ -82,6 +83,9 @@ describe('IP rules', () => {
     await expect(configure({ ipAccess: { rules: [deny('10.9-3.*.*')] } })).rejects.toThrow(
       'site.ipAccess.rules[0].deny: the range "9-3" must start with its lower end',
     );
+    await expect(addUser('odd', { ipAccess: { rules: [BANS] } })).rejects.toThrow(
+      "only a site's own ipAccess has bans",
+    );
   });
 });
 
@@ -111,7 +115,7 @@ describe('bans', () => {
 
   it('spare an exempt address and wrong passwords if told to, and run out', async () => {
     await configure({
-      ipAccess: { rules: [allow('127.4.0.1'), { kind: { case: 'bans', value: true } }] },
+      ipAccess: { rules: [allow('127.4.0.1'), BANS] },
       autoBan: { failedSignIns: { attempts: 2, wrongPasswords: false }, banFor: durationFromMs(1000) },
     });
     for (const via of [0, 1]) {
@@ -164,16 +168,24 @@ for _ in range(3):
     }
   });
 
-  it('spare a private address by default, whose connection still ends after six wrong passwords', async () => {
+  it('count only public addresses by default, and any connection ends after six wrong passwords', async () => {
     await configure({});
-    expect((await api.site.getSite({ name: site })).site?.autoBan?.failedSignIns).toMatchObject({
-      enabled: true,
-      privateAddresses: false,
-    });
     const ftp = await connect({ from: '127.7.0.1' });
     for (let count = 0; count < 6; count++) await (await ftp.must('USER anne')).send('PASS wrong');
     expect(reasonsOf(await events('connection.closed', '127.7.0.1'))).toEqual(['passwordRetries']);
-    expect(await instance.query("SELECT FROM auth.strikes WHERE origin = '127.7.0.1'")).toEqual([]);
+
+    const proxied = (proxyProtocol: boolean) =>
+      api.site.updateSite({
+        site: { name: site, trustedProxies: ['127.7.0.2'], ftp: { proxyProtocol }, ftpsExplicit: { proxyProtocol } },
+      });
+    await proxied(true);
+    onTestFinished(() => proxied(false).then(() => undefined));
+    await configure({});
+    const proxy = await openSocket({ port: instance.ports.ftp, localAddress: '127.7.0.2' });
+    proxy.write('PROXY TCP6 2001:db8::7 ::1 1000 21\r\nUSER anne\r\nPASS wrong\r\nQUIT\r\n');
+    await readAll(proxy);
+    const strikes = "SELECT origin FROM auth.strikes WHERE origin IN ('127.7.0.1', '2001:db8::/64')";
+    expect(await instance.query(strikes)).toEqual([{ origin: '2001:db8::/64' }]);
   });
 });
 

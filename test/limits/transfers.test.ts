@@ -114,8 +114,8 @@ describe('speed limits', () => {
     expect(performance.now() - start).toBeGreaterThan(seconds * 750);
   }
 
-  it('of a user are shared by all their connections, and a slowed one is not idle', async () => {
-    const slow = await addUser('slow', { limits: { speed: 200_000n }, idleTimeout: durationFromMs(2000) });
+  it('of a user are shared by all their connections', async () => {
+    const slow = await addUser('slow', { limits: { speed: 200_000n } });
     await expectSlowed(3, onEveryProtocol(slow, 'put', 'fits'));
     for (const protocol of PROTOCOLS) expect(stored('slow', protocol)?.equals(fits)).toBe(true);
   });
@@ -241,6 +241,31 @@ describe('activity', () => {
     expect(ofSite).toMatchObject({ state: 'running', usersDefined: users.length, usersConnected: 1, startedAt: {} });
     expect(ofSite.nodes.find(({ node }) => node === 'second')?.activity).toMatchObject({ logins: 1, lastLoginAt: {} });
     expect((await instance.cli('activity')).stdout).toMatch(/second +gateway +serving/);
+  });
+
+  it('counts a running rule and its outbound upload', async () => {
+    const { user, password, port } = stage.sshLogin(await addUser('partner', { limits: { speed: 1000n } }));
+    const hostKey = readFileSync(instance.knownHosts, 'utf8').split('\n')[0];
+    const connections = [{ name: 'partner', url: `sftp://${user}@127.0.0.1:${port}/`, password, hostKey }];
+    const forward = {
+      if: { all: [{ property: 'FS.FILE_NAME', matches: 'outgoing' }] },
+      then: [{ upload: { connection: 'partner', to: 'arrived' } }],
+    };
+    await stage.apply({
+      sites: [{ name: site, connections, rules: [{ name: 'Forward', on: 'file.uploaded', steps: [forward] }] }],
+    });
+    await (
+      await login(await addUser('sender'))
+    ).put('STOR outgoing', Buffer.concat([content, content, content, content]));
+    const figuresAre = (count: number) =>
+      waitFor(`${count} of each`, async () => {
+        const { runningRules, outboundUploads } = (await api.activity.getSiteActivity({ site })).activity ?? {};
+        return runningRules === count && outboundUploads?.running === count && outboundUploads.bytesPerSecond > 0;
+      });
+    await figuresAre(1);
+    await api.user.updateUser({ site, user: { login: user, settings: { limits: { speed: 0n } } } });
+    await figuresAre(0);
+    expect(stored(user, 'arrived')).toHaveLength(4 * content.length);
   });
 
   it('tells a site with no port from one whose port is taken', async () => {

@@ -35,10 +35,6 @@ export function findRequestViolations(schema: DescMessage, request: Message): Vi
 }
 
 function* inMessage(message: ReflectMessage, at: string, isPartial: IsPartial): Generator<Violation> {
-  if (message.desc.typeName === IpAccessSchema.typeName) {
-    for (const each of ipAccessViolations(message.message as IpAccess))
-      yield { ...each, field: joinPath(at, each.field) };
-  }
   for (const field of message.fields) {
     const rules = rulesOf(field);
     if (rules.outputOnly) continue;
@@ -57,6 +53,9 @@ function* inMessage(message: ReflectMessage, at: string, isPartial: IsPartial): 
 
 function* inValue(field: DescField, value: unknown, path: string, isPartial: IsPartial): Generator<Violation> {
   if (isReflectMessage(value) && value.desc.typeName !== DurationSchema.typeName) {
+    if (value.desc.typeName === IpAccessSchema.typeName) {
+      yield* ipAccessViolations(value.message as IpAccess, path, { hasBans: field.parent.name === 'Site' });
+    }
     yield* inMessage(value, path, isPartial);
     return;
   }

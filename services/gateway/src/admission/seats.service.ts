@@ -1,10 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { AdmissionService, type Seat, type TakeSeatResponse } from '@quayside/contracts/auth/v1/admission';
 import { Signals } from '@quayside/events/signals';
+import { originOf } from '@quayside/ip-rules';
 import { Heartbeat, HEARTBEAT_MS } from '@quayside/nodes';
 import type { Client } from '@quayside/rpc';
 import { Loops, Peers, type Loop } from '@quayside/service';
 import { Speeds } from '../limits/speeds.service.ts';
+import { FullHouse } from './full-house.ts';
 import { SiteGuards } from './site-guards.service.ts';
 
 /** How often both sides compare all their seats, which mends whatever a lost call has left. */
@@ -23,6 +25,7 @@ export class Seats {
   /** Those of `held` that the auth service has not heard of. */
   private readonly untold = new Set<string>();
   private readonly released = new Set<string>();
+  private readonly fullHouse = new FullHouse<TakeSeatResponse>();
   private comparedAt = performance.now();
   private hadDemands = false;
 
@@ -47,12 +50,10 @@ export class Seats {
   }
 
   /** Gives the refusal, if there is one. While the auth service is away nobody can sign in, so sockets are let in. */
-  async take(seat: Seat): Promise<TakeSeatResponse | undefined> {
-    const terms = { nodeId: this.heartbeat.nodeId, limits: this.guards.of(seat.site).limits };
-    const response = await this.auth.takeSeat({ seat, terms }).catch(() => undefined);
-    if (response?.reason) return response;
-    this.hold(seat, { isTold: response !== undefined });
-    return undefined;
+  take(seat: Seat): Promise<TakeSeatResponse | undefined> {
+    const ofAddress = `${seat.site} ${originOf(seat.actor?.connection?.remoteAddress ?? '')}`;
+    const keyOf = ({ reason }: TakeSeatResponse): string => (reason === 'tooManyPerAddress' ? ofAddress : seat.site);
+    return this.fullHouse.ask([ofAddress, seat.site], () => this.askFor(seat), keyOf);
   }
 
   hold(seat: Seat, { isTold }: { isTold: boolean }): void {
@@ -67,6 +68,14 @@ export class Seats {
     if (this.untold.delete(id)) return;
     this.released.add(id);
     if (isAwaited) this.loop.wake();
+  }
+
+  private async askFor(seat: Seat): Promise<TakeSeatResponse | undefined> {
+    const terms = { nodeId: this.heartbeat.nodeId, limits: this.guards.of(seat.site).limits };
+    const response = await this.auth.takeSeat({ seat, terms }).catch(() => undefined);
+    if (response?.reason) return response;
+    this.hold(seat, { isTold: response !== undefined });
+    return undefined;
   }
 
   private async sync(signal: AbortSignal): Promise<void> {

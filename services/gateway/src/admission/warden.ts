@@ -55,7 +55,7 @@ export class Warden {
   private maySit = false;
   private countsAsFlood = true;
   private isGone = false;
-  private readonly onClose = (): void => this.vacate('download');
+  private readonly onClose = (): void => this.vacate();
 
   constructor(
     readonly caller: Caller,
@@ -121,7 +121,7 @@ export class Warden {
 
   /** The server has hung up. */
   stopped(): void {
-    this.vacate('upload', 'download');
+    this.vacate();
   }
 
   ended(reason: string): void {
@@ -153,13 +153,10 @@ export class Warden {
     return this.dependencies.guards.of(this.caller.site);
   }
 
-  /**
-   * The seat is free as soon as the client has gone, though its files take longer to close. What a client sent before
-   * it left is still written at the allowed speed, or leaving early would be a way round the limit.
-   */
-  private vacate(...directions: ('upload' | 'download')[]): void {
+  /** The seat is free as soon as the client has gone, though its files take longer to close. */
+  private vacate(): void {
     this.isGone = true;
-    for (const each of this.transfers.running) if (directions.includes(each.start.direction)) each.stopWaiting();
+    this.transfers.stopWaiting();
     if (!this.maySit) return;
     const [site, own] = [this.guard.limits, this.account?.settings.limits];
     const isAwaited = Boolean(site?.logins || site?.loginsPerUser || own?.logins || own?.loginsPerAddress);

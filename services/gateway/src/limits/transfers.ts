@@ -23,6 +23,7 @@ export interface Surroundings {
 export class Transfers implements Meters {
   readonly running = new Set<Transfer>();
   private readonly counts = { upload: 0, download: 0 };
+  private isOver = false;
 
   constructor(private readonly surroundings: Surroundings) {}
 
@@ -52,8 +53,15 @@ export class Transfers implements Meters {
     });
     flow.running++;
     this.running.add(transfer);
+    if (this.isOver) transfer.stopWaiting();
     this.surroundings.log(`Began the ${direction} of ${path}`);
     return transfer;
+  }
+
+  /** The connection has gone, so whatever a speed limit would hold back fails. */
+  stopWaiting(): void {
+    this.isOver = true;
+    for (const transfer of this.running) transfer.stopWaiting();
   }
 
   private count(direction: TransferStart['direction']): void {

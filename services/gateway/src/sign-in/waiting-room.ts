@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from 'node:net';
+import { originOf } from '@quayside/ip-rules';
 
 export interface WaitingLimits {
   readonly inAll: number;
@@ -39,16 +39,4 @@ export class WaitingRoom<Guest> {
     if (count > 0) this.counts.set(origin, count);
     else this.counts.delete(origin);
   }
-}
-
-/** One IPv6 customer has at least a /64. */
-function originOf(address: string): string {
-  const unmapped = address.replace(/^::ffff:/i, '');
-  if (isIPv4(unmapped) || !isIPv6(address)) return unmapped;
-  const [head = [], tail = []] = address.split('::').map((part) => (part === '' ? [] : part.split(':')));
-  const groups = [...head, ...Array.from({ length: 8 - head.length - tail.length }, () => '0'), ...tail];
-  return groups
-    .slice(0, 4)
-    .map((group) => parseInt(group, 16))
-    .join(':');
 }
