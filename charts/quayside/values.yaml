@@ -180,6 +180,12 @@ administrator:
   # A Secret with the keys login, password and token. The chart's jobs use the token.
   existingSecret: ''
 
+# Lets the rules of these sites make backups. Both or neither.
+backups:
+  sites: []
+  # A Secret with the key passphrase.
+  existingSecret: ''
+
 # The certificates that the services show each other.
 tls:
   # An upgrade renews those that have used up a third of this.

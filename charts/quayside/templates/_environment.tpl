@@ -57,6 +57,10 @@
 {{- else if eq $service.name "admin" }}
 - { name: QUAYSIDE_ADMIN_CERT_FILE, value: /etc/quayside/own/tls.crt }
 - { name: QUAYSIDE_ADMIN_KEY_FILE, value: /etc/quayside/own/tls.key }
+{{- with $.Values.backups.sites }}
+- { name: QUAYSIDE_BACKUP_SITES, value: {{ join "," . | quote }} }
+- { name: QUAYSIDE_BACKUP_PASSPHRASE_FILE, value: /etc/quayside/backups/passphrase }
+{{- end }}
 {{- end }}
 {{- end }}
 

@@ -25,6 +25,10 @@
 - name: own
   secret: { secretName: {{ quote . }}, defaultMode: 288 }
 {{- end }}
+{{- with and (eq $service.name "admin") $.Values.backups.existingSecret }}
+- name: backups
+  secret: { secretName: {{ quote . }}, defaultMode: 288 }
+{{- end }}
 {{- if ne $service.name "edge" }}
 - name: tmp
   emptyDir: {}
@@ -53,6 +57,9 @@
 - { name: tls, mountPath: /etc/quayside/tls, readOnly: true }
 {{- if include "quayside.ownSecret" . }}
 - { name: own, mountPath: /etc/quayside/own, readOnly: true }
+{{- end }}
+{{- if and (eq $service.name "admin") $.Values.backups.existingSecret }}
+- { name: backups, mountPath: /etc/quayside/backups, readOnly: true }
 {{- end }}
 {{- if ne $service.name "edge" }}
 - { name: tmp, mountPath: /tmp }

@@ -51,6 +51,9 @@
     {{- fail "An edge gets its configuration from the gateways. Give configuration.text to the inside release." }}
   {{- end }}
 {{- else }}
+  {{- if ne (empty .Values.backups.sites) (empty .Values.backups.existingSecret) }}
+    {{- fail "backups needs both sites and existingSecret." }}
+  {{- end }}
   {{- if and (gt (int .Values.nats.replicas) 1) (not .Values.nats.existingSecret) }}
     {{- fail "The bundled NATS is one server. For nats.replicas above 1, name a cluster in nats.existingSecret." }}
   {{- end }}
