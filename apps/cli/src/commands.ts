@@ -11,6 +11,7 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   up: { summary: 'Run everything on this machine', load: () => import('./commands/up.command.ts') },
   status: { summary: 'Show whether the instance is ready', load: () => import('./commands/status.command.ts') },
   nodes: { summary: 'List, drain and restart nodes', load: () => import('./commands/nodes.command.ts') },
+  wait: { summary: 'Wait until the instance is ready', load: () => import('./commands/wait.command.ts') },
   apply: { summary: 'Apply a configuration file', load: () => import('./commands/apply.command.ts') },
   export: { summary: 'Print the configuration', load: () => import('./commands/export.command.ts') },
   backup: { summary: 'Back up and restore configuration and keys', load: () => import('./commands/backup.command.ts') },
@@ -40,5 +41,9 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   },
   tls: { summary: 'Explain the TLS policy', load: () => import('./commands/tls.command.ts') },
   tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
+  provision: {
+    summary: 'Make the certificates and secrets for serve',
+    load: () => import('./commands/provision.command.ts'),
+  },
   serve: { summary: 'Run services in this process', load: () => import('./commands/serve.command.ts') },
 };
