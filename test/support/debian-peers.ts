@@ -29,6 +29,7 @@ export const DEBIAN_PEERS = {
   'proftpd-tls': { package: 'proftpd-mod-crypto', file: '/usr/lib/proftpd/mod_tls.so' },
   ip: { package: 'iproute2', file: '/usr/sbin/ip' },
   nft: { package: 'nftables', file: '/usr/sbin/nft' },
+  promtool: { package: 'prometheus', file: '/usr/bin/promtool' },
   bwrap: { package: 'bubblewrap', file: '/usr/bin/bwrap' },
   tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
