@@ -135,7 +135,7 @@ export class FtpConnection {
     const { control, visit, driver } = this.context;
     let answer: Reply | undefined;
     try {
-      if (!verb.beforeSignIn && !visit.user) throw new Refusal(530, 'Sign in with USER and PASS first');
+      if (!verb.beforeSignIn && !visit.user) throw new Refusal(530, visit.whyNotSignedIn);
       if (verb.needsArgument && argument === '') throw new Refusal(501, `Usage: ${verb.usage}`);
       answer = await work();
     } catch (error) {

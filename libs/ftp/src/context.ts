@@ -38,7 +38,7 @@ export class Context {
   }
 
   get user(): FtpUser {
-    if (!this.visit.user) throw new Refusal(530, 'Sign in with USER and PASS first');
+    if (!this.visit.user) throw new Refusal(530, this.visit.whyNotSignedIn);
     return this.visit.user;
   }
 

@@ -5,7 +5,7 @@ export interface FtpDriver {
   /** Judges the control connection's TLS before any command that comes through it. A failure ends the connection. */
   admit(socket: TLSSocket): Promise<void>;
   /** Asked with no password at USER, since a certificate may be enough. */
-  signIn(login: string, password?: string): Promise<FtpUser | 'incomplete' | 'refused' | 'error'>;
+  signIn(login: string, password?: string, newPassword?: string): Promise<FtpUser | PasswordDemand | 'incomplete' | 'refused' | 'error'>;
   /** The client has sent REIN, and has no file open. */
   startAgain(): void;
   /** Hears of each line from the client, and whether it is a command that is known. */
@@ -13,11 +13,17 @@ export interface FtpDriver {
   unexpectedError(error: unknown): void;
 }
 
+/** The password is right, and must be changed first. The text says why, or why not to that one. */
+export interface PasswordDemand {
+  readonly passwordChange: string;
+}
+
 export interface FtpUser {
   readonly files: FtpFiles;
   readonly greeting?: string;
   /** Asked at each use, so a change reaches open connections. */
   permissions(): Permissions;
+  changePassword?(password: string, newPassword: string): Promise<void>;
 }
 
 export interface Permissions {

@@ -6,6 +6,8 @@ import { FACTS, type Fact } from './listing.ts';
 export class Visit {
   /** From USER until PASS. */
   login?: string;
+  /** Whose password was right and must be changed. They are not signed in until SITE PSWD. */
+  changing?: { readonly login: string; readonly why: string };
   user?: FtpUser;
   folder = '/';
   /** The default of RFC 959 section 5.1. */
@@ -22,6 +24,10 @@ export class Visit {
   renameFrom?: string;
   /** The last answer to SIZE, until the next change of a file. */
   toldSize?: { readonly path: string; readonly size: number };
+
+  get whyNotSignedIn(): string {
+    return this.changing ? `${this.changing.why}; send SITE PSWD old new` : 'Sign in with USER and PASS first';
+  }
 
   prepare(endpoint?: Endpoint): void {
     this.endpoint?.close();

@@ -15,7 +15,6 @@ const SAFE_HEADERS = new Map([
   ['X-Content-Type-Options', 'nosniff'],
 ]);
 const HSTS = 'max-age=31536000';
-const MAX_CLIENT_LENGTH = 200;
 
 /** Answers one request, or throws what it is to be refused with. */
 export async function dispatch(exchange: Exchange, host: HttpHost): Promise<void> {
@@ -33,7 +32,7 @@ export async function dispatch(exchange: Exchange, host: HttpHost): Promise<void
   );
   if (!route) throw new Refusal('notFound', 'There is nothing at this address; files are under /files/');
   if (route.isWebService && !policy.webServices) throw new Refusal('denied', "This site's web services are off");
-  return follow(route, { exchange, policy, target: { ...whole, names } }, host);
+  return follow(route, { exchange, policy, accounts: host.accounts, target: { ...whole, names } }, host);
 }
 
 async function follow(route: Route, call: Call, host: HttpHost): Promise<void> {
@@ -51,8 +50,7 @@ async function follow(route: Route, call: Call, host: HttpHost): Promise<void> {
 
   refuseCrossSite(exchange, call.policy);
   const credentials = credentialsOf(exchange.header('authorization'));
-  const client = (exchange.header('user-agent') ?? '').replace(/[^ -~]/g, '?').slice(0, MAX_CLIENT_LENGTH);
-  const user = await host.signIn(credentials, client);
+  const user = await host.signIn(credentials, exchange.client);
   if (!user) throw signInRefusal(credentials);
   return handler.handle({ ...call, user, credentials });
 }

@@ -7,6 +7,8 @@ export interface SitePolicy {
   readonly redirectPort?: number;
   readonly hsts: boolean;
   readonly webServices: boolean;
+  /** Set if the site has /account. */
+  readonly accountPage?: { readonly offersReset: boolean };
   /** How long an unfinished upload is kept after its last byte. */
   readonly keepUploadsMs: number;
 }
@@ -27,7 +29,22 @@ export interface HttpHost {
   signIn(credentials: Credentials, client: string): Promise<HttpUser | undefined>;
   /** Hears of each request that has been answered, and whether it could be understood. */
   noteRequest?(isValid: boolean): void;
+  readonly accounts?: Accounts;
   unexpectedError(error: unknown): void;
+}
+
+export interface PasswordChange {
+  readonly login: string;
+  readonly password: string;
+  readonly newPassword: string;
+}
+
+/** What the account page does. The message of a failure is shown on it. */
+export interface Accounts {
+  changePassword(change: PasswordChange, client: string): Promise<void>;
+  /** Does not tell whether a code was sent. */
+  requestCode(login: string): Promise<void>;
+  redeemCode(code: string, newPassword: string): Promise<void>;
 }
 
 export interface HttpUser {

@@ -1,3 +1,4 @@
+import { showForm, submitForm } from './account/account.ts';
 import { deleteEntry, makeFolder, move } from './files/changes.ts';
 import { get, head } from './files/get.ts';
 import { propfind } from './files/propfind.ts';
@@ -35,6 +36,7 @@ export const ROUTES: readonly Route[] = [
       DELETE: forUser(terminate),
     },
   },
+  { name: 'account', depth: [0, 1], isWebService: false, methods: { GET: forAnyone(showForm), HEAD: forAnyone(showForm), POST: forAnyone(submitForm) } },
   {
     name: 'token',
     depth: [0, 0],

@@ -1,4 +1,4 @@
-import type { Credentials, HttpUser, SitePolicy } from './driver.ts';
+import type { Accounts, Credentials, HttpUser, SitePolicy } from './driver.ts';
 import type { Exchange } from './exchange/exchange.ts';
 import type { Target } from './exchange/target.ts';
 
@@ -7,6 +7,7 @@ export interface Call {
   /** Its names are those after the route's own. */
   readonly target: Target;
   readonly policy: SitePolicy;
+  readonly accounts?: Accounts;
 }
 
 export interface UserCall extends Call {

@@ -11,6 +11,7 @@ export const Message = {
   authSuccess: 52,
   authBanner: 53,
   authKeyOk: 60,
+  authPasswordChange: 60,
   authInfoRequest: 60,
   authInfoResponse: 61,
   globalRequest: 80,

@@ -10,15 +10,21 @@ import type { Transport } from './transport.ts';
 
 /** A key is in SSH wire form, and its signature has been verified. */
 export type Credential =
-  | { readonly method: PasswordMethod; readonly password: string }
+  | Password
   | { readonly method: 'publickey'; readonly provenKey: Buffer; readonly fingerprint: string };
 
-type PasswordMethod = 'password' | 'keyboard-interactive';
+interface Password {
+  readonly method: 'password' | 'keyboard-interactive';
+  readonly password: string;
+  readonly newPassword?: string;
+}
 
 export type Verdict =
   | { readonly outcome: 'accepted'; readonly launch: Launcher }
   /** What was given is right, and the other kind of credential is needed too. */
   | { readonly outcome: 'incomplete' }
+  /** What was given is right, and the user must give a new password, or a better one. */
+  | { readonly outcome: 'passwordChange'; readonly message: string }
   | { readonly outcome: 'refused' };
 
 /** Decides who gets in on one connection. Calls come one at a time, and an error is a refusal. */
@@ -50,7 +56,7 @@ interface KeyRequest {
 const KEY_METHODS = ['publickey'];
 const PASSWORD_METHODS = ['password', 'keyboard-interactive'];
 
-/** RFC 4252, and keyboard-interactive (RFC 4256) as one password prompt. */
+/** RFC 4252, and keyboard-interactive (RFC 4256) as one password prompt, and then two if that must be changed. */
 export class SignIn {
   lastKeyAttempt: KeyAttempt | undefined;
   /** Settles when every request so far has been decided. */
@@ -65,7 +71,9 @@ export class SignIn {
   #partial: { login: string; credential: Credential } | undefined;
   /** Until it has been sent. */
   #banner: string;
-  #promptedLogin: string | undefined;
+  /** With `password`, the question was for a new one. */
+  #prompted: { login: string; password?: string } | undefined;
+  #changes = 0;
   #requests = 0;
   #failures = 0;
   #isOver = false;
@@ -90,7 +98,7 @@ export class SignIn {
 
   request(fields: FieldReader): void {
     this.#inTurn(async () => {
-      this.#promptedLogin = undefined;
+      this.#prompted = undefined;
       const login = fields.text();
       if (fields.text() !== 'ssh-connection') throw new ProtocolError('the only service is ssh-connection');
       if (this.#banner !== '') this.#transport.send(Message.authBanner, this.#banner, '');
@@ -100,11 +108,11 @@ export class SignIn {
       const method = fields.text();
       switch (this.#methods.includes(method) ? method : 'none') {
         case 'password':
-          return fields.boolean() ? this.#refuse() : this.#tryPassword(login, 'password', fields.bytes());
+          return this.#try(login, readPassword(fields));
         case 'publickey':
           return this.#tryKey(login, this.#readKeyRequest(fields));
         case 'keyboard-interactive':
-          this.#promptedLogin = login;
+          this.#prompted = { login };
           return this.#transport.send(Message.authInfoRequest, '', '', '', 1, 'Password: ', false);
         default:
           return this.#refuse();
@@ -114,10 +122,17 @@ export class SignIn {
 
   answer(fields: FieldReader): void {
     this.#inTurn(async () => {
-      const login = this.#promptedLogin;
-      this.#promptedLogin = undefined;
-      if (login === undefined) throw new ProtocolError('an answer came with no question');
-      return fields.uint32() === 1 ? this.#tryPassword(login, 'keyboard-interactive', fields.bytes()) : this.#refuse();
+      const prompted = this.#prompted;
+      this.#prompted = undefined;
+      if (!prompted) throw new ProtocolError('an answer came with no question');
+      const { login, password } = prompted;
+      const method = 'keyboard-interactive';
+      if (fields.uint32() !== (password === undefined ? 1 : 2)) return this.#refuse();
+      const answer = readSecret(fields);
+      if (password === undefined) return this.#try(login, { method, password: answer });
+      return answer === readSecret(fields)
+        ? this.#try(login, { method, password, newPassword: answer })
+        : this.#askForNew(login, { method, password }, 'The two new passwords differ');
     });
   }
 
@@ -141,11 +156,6 @@ export class SignIn {
     if (!isSigned) return key;
     const data = Buffer.concat([encode(0, [this.#transport.sessionId]).subarray(1), fields.consumed()]);
     return { ...key, proof: { data, signature: fields.bytes() } };
-  }
-
-  async #tryPassword(login: string, method: PasswordMethod, password: Buffer): Promise<void> {
-    // Older clients send Latin-1. Reading it as UTF-8 would make many different passwords equal.
-    return this.#try(login, { method, password: password.toString(isUtf8(password) ? 'utf8' : 'latin1') });
   }
 
   /** Some clients sign with every key of their agent without asking first, so an unknown key is free either way. */
@@ -175,6 +185,7 @@ export class SignIn {
     const credentials = this.#partial ? [this.#partial.credential, credential] : [credential];
     const verdict = await this.#authenticator.signIn(login, credentials).catch(() => undefined);
     if (this.#isOver) return;
+    if (verdict?.outcome === 'passwordChange') return this.#askForNew(login, credential, verdict.message);
     if (verdict?.outcome === 'incomplete' && !this.#partial) {
       this.#partial = { login, credential };
       return this.#refuse({ isPartialSuccess: true });
@@ -186,6 +197,20 @@ export class SignIn {
     this.#transport.send(Message.authSuccess);
   }
 
+  #askForNew(login: string, last: Credential, why: string): void {
+    // A script answers every prompt with the same password, and would never stop.
+    if (++this.#changes > this.#limits.failedAttempts) return this.#listener.exhausted();
+    if (last.method === 'publickey') {
+      // Only a password method can ask, so the key now counts as the first credential.
+      this.#partial = { login, credential: last };
+      return this.#refuse({ isPartialSuccess: true });
+    }
+    if (last.method === 'password') return this.#transport.send(Message.authPasswordChange, `${why}.`, '');
+    this.#prompted = { login, password: last.password };
+    const prompts = ['New password: ', false, 'New password again: ', false];
+    this.#transport.send(Message.authInfoRequest, '', `${why}.`, '', 2, ...prompts);
+  }
+
   #countFailure(): void {
     if (++this.#failures >= this.#limits.failedAttempts) this.#listener.exhausted();
     else this.#refuse();
@@ -194,6 +219,18 @@ export class SignIn {
   #refuse({ isPartialSuccess = false } = {}): void {
     this.#transport.send(Message.authFailure, this.#methods.join(','), isPartialSuccess);
   }
+}
+
+/** RFC 4252 section 8: a second password is the new one. */
+function readPassword(fields: FieldReader): Password {
+  const isChange = fields.boolean();
+  return { method: 'password', password: readSecret(fields), newPassword: isChange ? readSecret(fields) : undefined };
+}
+
+/** Older clients send Latin-1. Reading it as UTF-8 would make many different passwords equal. */
+function readSecret(fields: FieldReader): string {
+  const bytes = fields.bytes();
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 
 function problemWith({ algorithm, blob }: KeyRequest, allowed: readonly string[]): string | undefined {

@@ -17,6 +17,8 @@ import { EdgeAdministration } from './edge/edge-administration.service.ts';
 import { EdgesController } from './edge/edges.controller.ts';
 import { GrpcServer } from './grpc/grpc.server.ts';
 import { NodesController } from './nodes/nodes.controller.ts';
+import { MailController } from './mail/mail.controller.ts';
+import { SmtpPassword } from './mail/smtp-password.service.ts';
 import { ConfigurationLock } from './resources/configuration.lock.ts';
 import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
@@ -51,6 +53,8 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     ServerSettingsStore,
     ServerController,
     NodesController,
+    SmtpPassword,
+    MailController,
     AdminTls,
     Owners,
     ConfigurationLock,

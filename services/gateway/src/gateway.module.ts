@@ -17,6 +17,7 @@ import { Listeners } from './listeners/listeners.service.ts';
 import { PROTOCOLS, type Protocol } from './listeners/protocol.ts';
 import { SiteStates } from './listeners/site-states.service.ts';
 import { Traffic } from './listeners/traffic.metrics.ts';
+import { OwnPasswords } from './sign-in/own-passwords.service.ts';
 import { Sessions } from './sign-in/sessions.service.ts';
 import { UserFiles } from './sign-in/user-files.service.ts';
 import { SshServers } from './ssh/ssh-servers.service.ts';
@@ -34,6 +35,7 @@ const protocols = [FtpProtocol, SshProtocol, HttpProtocol];
     Edges,
     Listeners,
     Sessions,
+    OwnPasswords,
     SiteTls,
     SshServers,
     Traffic,

@@ -3,6 +3,7 @@ import { itemised, reply, type Reply } from '../control/reply.ts';
 import { FACTS } from '../listing.ts';
 import { HASH_NAMES } from './checksums.ts';
 import { listInReply } from './listings.ts';
+import { changePassword } from './sign-in.ts';
 
 const MAX_CLIENT_NAME = 200;
 
@@ -64,8 +65,10 @@ export async function status(context: Context, argument: string): Promise<Reply 
 }
 
 /** Clients set a mode after an upload, and fail when that is refused. */
-export async function site(context: Context, argument: string): Promise<Reply> {
-  if (/^HELP\b/i.test(argument)) return itemised(214, 'These site commands are known:', ['CHMOD', 'HELP']);
+export async function site(context: Context, argument: string): Promise<Reply | undefined> {
+  if (/^PSWD\b/i.test(argument)) return changePassword(context, argument.slice('PSWD'.length));
+  if (!context.visit.user) return reply(530, context.visit.whyNotSignedIn);
+  if (/^HELP\b/i.test(argument)) return itemised(214, 'These site commands are known:', ['CHMOD', 'HELP', 'PSWD']);
   if (!/^CHMOD\b/i.test(argument)) return reply(500, 'Unknown site command; SITE HELP lists those that are known');
   const name = /^CHMOD +[0-7]{1,6} (.+)$/is.exec(argument)?.[1];
   if (name === undefined) return reply(501, 'Usage: SITE CHMOD mode path');

@@ -57,7 +57,7 @@ const TABLE: Readonly<Record<string, Verb>> = {
   RMD: { usage: 'RMD path', run: tree.removeFolder, needsArgument },
   RNFR: { usage: 'RNFR path', run: tree.renameFrom, needsArgument },
   RNTO: { usage: 'RNTO path', run: tree.renameTo, needsArgument, creates },
-  SITE: { usage: 'SITE CHMOD|HELP', run: site, needsArgument },
+  SITE: { usage: 'SITE CHMOD|HELP|PSWD', run: site, beforeSignIn, needsArgument },
   SIZE: { usage: 'SIZE path', run: tree.size, needsArgument },
   SMNT: { usage: 'SMNT path', run: superfluous, beforeSignIn },
   SSCN: { usage: 'SSCN [ON|OFF]', run: secureClient },

@@ -4,6 +4,8 @@ import type { Limits } from '../limits.ts';
 import { connectionClosed, Refusal } from '../refusals.ts';
 import { batchesOf } from './batches.ts';
 
+const MAX_CLIENT_LENGTH = 200;
+
 /** One request and its response. Every wait for the client goes through here, and so has a limit. */
 export class Exchange {
   private readonly aborter = new AbortController();
@@ -19,6 +21,11 @@ export class Exchange {
   /** Undefined for a body in chunks. */
   get bodyLength(): number | undefined {
     return this.header('transfer-encoding') === undefined ? Number(this.header('content-length') ?? 0) : undefined;
+  }
+
+  /** What the client calls itself, fit for a record. */
+  get client(): string {
+    return (this.header('user-agent') ?? '').replace(/[^ -~]/g, '?').slice(0, MAX_CLIENT_LENGTH);
   }
 
   /** `name` is in lower case. */

@@ -1,6 +1,9 @@
 import { ResourceRow } from '@quayside/resources';
-import { Entity } from 'typeorm';
+import { Column, Entity } from 'typeorm';
 
 /** The table has one row. */
 @Entity('server_settings')
-export class ServerSettingsRow extends ResourceRow {}
+export class ServerSettingsRow extends ResourceRow {
+  @Column('bytea', { name: 'sealed_smtp_password', nullable: true })
+  sealedSmtpPassword!: Buffer | null;
+}

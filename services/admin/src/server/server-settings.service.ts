@@ -9,6 +9,7 @@ import { ResourceStores, type ResourceStore } from '@quayside/resources';
 import { administrationViolations } from '../edge/edge.policy.ts';
 import { withDefaults } from '../sites/site.defaults.ts';
 import { SiteRow } from '../sites/site.entity.ts';
+import { SmtpPassword } from '../mail/smtp-password.service.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 import { ServerSettingsRow } from './server-settings.entity.ts';
 
@@ -16,12 +17,13 @@ import { ServerSettingsRow } from './server-settings.entity.ts';
 export class ServerSettingsStore implements OnModuleInit {
   readonly store: ResourceStore<typeof ServerSettingsSchema, ServerSettingsRow>;
 
-  constructor(stores: ResourceStores, database: Database) {
+  constructor(stores: ResourceStores, smtpPassword: SmtpPassword, database: Database) {
     this.store = stores.of({
       schema: ServerSettingsSchema,
       entity: ServerSettingsRow,
       signals: ['sites'],
-      async prepare({ tx, next }) {
+      async prepare(draft) {
+        const { tx, next } = draft;
         await database.lock(tx, 'roots and ports');
         const sites = (await tx.find(SiteRow)).map(({ spec }) => withDefaults(fromBinary(SiteSchema, spec)));
         const violations = [
@@ -29,6 +31,7 @@ export class ServerSettingsStore implements OnModuleInit {
           ...administrationViolations(next.edgeAdministration, sites),
         ];
         if (violations.length > 0) throw invalidFields(violations);
+        return smtpPassword.prepare(draft);
       },
     });
   }

@@ -6,7 +6,7 @@ export class CreateSites implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`CREATE TABLE sites (${RESOURCE_COLUMNS})`);
-    await runner.query(`CREATE TABLE server_settings (${RESOURCE_COLUMNS})`);
+    await runner.query(`CREATE TABLE server_settings (${RESOURCE_COLUMNS}, sealed_smtp_password bytea)`);
   }
 
   async down(runner: QueryRunner): Promise<void> {

@@ -86,6 +86,11 @@ export class Groups {
     return new Map([...byUser].map(([userId, groups]) => [userId, groups.map(named)]));
   }
 
+  async addMemberships(tx: Transaction, pairs: (readonly [userId: string, groupId: string])[]): Promise<void> {
+    const columns = [0, 1].map((column) => pairs.map((pair) => pair[column]));
+    await tx.query('INSERT INTO memberships SELECT * FROM unnest($1::uuid[], $2::uuid[])', columns);
+  }
+
   async setMemberships(tx: Transaction, site: string, userId: string, names: string[]): Promise<void> {
     await tx.query('DELETE FROM memberships WHERE user_id = $1', [userId]);
     await tx.query('INSERT INTO memberships SELECT $1, id FROM groups WHERE site = $2 AND key = ANY($3)', [

@@ -11,6 +11,7 @@ export class CreateAccounts implements MigrationInterface {
         site text PRIMARY KEY,
         version integer NOT NULL,
         settings bytea NOT NULL,
+        spec bytea NOT NULL,
         default_template_id uuid NOT NULL REFERENCES templates);
       CREATE TABLE users (
         ${RESOURCE_COLUMNS},
@@ -19,7 +20,39 @@ export class CreateAccounts implements MigrationInterface {
         stored_key_ids text[] NOT NULL,
         certificate_ids text[] NOT NULL,
         revocations integer NOT NULL DEFAULT 0,
+        import_mark text,
+        earlier_hashes text[] NOT NULL DEFAULT '{}',
+        password_set_at timestamptz,
+        must_change_password boolean NOT NULL DEFAULT false,
+        has_made_first_change boolean NOT NULL DEFAULT false,
+        kept_home text,
+        was_enabled boolean NOT NULL,
+        active_at timestamptz NOT NULL,
+        failed_attempts integer NOT NULL DEFAULT 0,
+        recent_failures timestamptz[] NOT NULL DEFAULT '{}',
+        locked_until timestamptz,
+        last_notice text,
+        review_at timestamptz,
         last_login_at timestamptz);
+      CREATE INDEX ON users (review_at) WHERE review_at IS NOT NULL;
+      CREATE INDEX ON users (site) WHERE kept_home IS NOT NULL;
+      CREATE TABLE reset_codes (
+        user_id uuid PRIMARY KEY REFERENCES users ON DELETE CASCADE,
+        hash bytea NOT NULL UNIQUE,
+        basis text NOT NULL,
+        issued_at timestamptz NOT NULL);
+      CREATE TABLE mails (
+        id uuid PRIMARY KEY,
+        site text NOT NULL,
+        user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
+        login text NOT NULL,
+        kind text NOT NULL,
+        sealed bytea NOT NULL,
+        attempts integer NOT NULL DEFAULT 0,
+        due_at timestamptz NOT NULL,
+        expires_at timestamptz NOT NULL);
+      CREATE INDEX ON mails (due_at);
+      CREATE INDEX ON mails (user_id);
       CREATE INDEX ON users (template_id);
       CREATE INDEX ON users USING gin (certificate_ids);
       CREATE TABLE user_tokens (
@@ -50,7 +83,7 @@ export class CreateAccounts implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     await runner.query(
-      'DROP TABLE tokens, administrators, memberships, groups, dictionaries, user_tokens, users, site_copies, templates',
+      'DROP TABLE tokens, administrators, memberships, groups, dictionaries, user_tokens, mails, reset_codes, users, site_copies, templates',
     );
   }
 }

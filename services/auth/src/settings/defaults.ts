@@ -57,4 +57,5 @@ export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
     mailAtExpiry: true,
   },
   passwordChange: { allowed: true, atFirstSignIn: false },
+  accountExpiry: { enabled: false },
 });

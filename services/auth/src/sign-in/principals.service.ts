@@ -3,13 +3,14 @@ import { Injectable } from '@nestjs/common';
 import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import { PrincipalSchema, type Principal } from '@quayside/contracts/auth/v1/sign_in';
 import { Database } from '@quayside/database';
-import { QuaysideError } from '@quayside/errors';
+import { Clock } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
-import { homeOf } from '../users/home.ts';
+import { settingsOf } from '../settings/lineage.ts';
+import { demandOf, isExpired } from '../standing/standing.ts';
+import { homeOf } from '../users/homes.ts';
 import { Ties } from '../users/ties.service.ts';
-import { UserRow } from '../users/user.entity.ts';
+import type { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
-import { isUuid } from '../uuid.ts';
 import { stampOf } from './stamp.ts';
 
 export type FullPrincipal = Principal & { readonly settings: AccountSettings };
@@ -22,17 +23,16 @@ export class Principals {
     private readonly groups: Groups,
     private readonly ties: Ties,
     private readonly database: Database,
+    private readonly clock: Clock,
   ) {}
 
   async withId(site: string, id: string): Promise<FullPrincipal> {
-    const row = isUuid(id) && (await this.database.use((manager) => manager.findOneBy(UserRow, { site, id })));
-    if (!row) throw new QuaysideError('notFound', `There is no user with the ID "${id}" in the site "${site}"`);
-    return this.of(row);
+    return this.of(await this.users.withId(site, id));
   }
 
   async of(row: UserRow): Promise<FullPrincipal> {
     const user = this.users.store.specOf(row);
-    const { login, fullName, email, description } = user;
+    const { login, fullName, email, description, phone, fax, pager, comment, custom1, custom2, custom3 } = user;
     const [settings, groups, fingerprints] = await Promise.all([
       this.settingsOf(row),
       this.database.use((manager) => this.groups.allOf(manager, row.site, row.id)),
@@ -41,17 +41,20 @@ export class Principals {
     const principal = create(PrincipalSchema, {
       id: row.id,
       login,
-      home: homeOf(user),
+      home: homeOf(user, settings),
       groups,
       fullName,
       email,
       description,
-      credentialStamp: stampOf(row, settings, fingerprints),
+      phone, fax, pager, comment, custom1, custom2, custom3,
+      credentialStamp: stampOf(row, settings, fingerprints, demandOf(settings, row, this.clock.now()) !== undefined),
     });
     return Object.assign(principal, { settings });
   }
 
+  /** An account that has expired counts as disabled, which ends its connections. */
   async settingsOf(row: UserRow): Promise<AccountSettings> {
-    return (await this.users.effectiveSettings(row)).effective.settings;
+    const settings = await this.database.use((manager) => settingsOf(manager, row));
+    return isExpired(settings, this.clock.now()) ? { ...settings, enabled: false } : settings;
   }
 }

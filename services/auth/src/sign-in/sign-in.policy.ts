@@ -36,6 +36,10 @@ export function takesKeys(settings: AccountSettings): boolean {
   return modeOf(settings, 'sftp') !== 'password';
 }
 
+export function takesPasswords(settings: AccountSettings, protocol: string): boolean {
+  return modeOf(settings, protocol) !== 'proof';
+}
+
 export function hasRightCredential({ password, proof }: Evidence): boolean {
   return password === 'right' || proof === 'right';
 }

@@ -8,13 +8,17 @@ import { Outbox } from '@quayside/events';
 import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
 import { Admission, type Objection } from '../admission/admission.service.ts';
+import { startPace } from '../passwords/pace.ts';
+import { Lockouts } from '../standing/lockouts.service.ts';
+import { isExpired, isLocked } from '../standing/standing.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import { Credentials } from './credentials.service.ts';
+import { PasswordGate } from './password-gate.service.ts';
 import { Principals, type FullPrincipal } from './principals.service.ts';
 import { REFUSALS, type Refusal } from './refusals.ts';
-import { hasRightCredential, judge, judgeAccount, judgeStranger, type Verdict } from './sign-in.policy.ts';
+import { hasRightCredential, judge, judgeAccount, judgeStranger, takesPasswords, type Verdict } from './sign-in.policy.ts';
 import { basisOf } from './stamp.ts';
 
 interface Finding {
@@ -35,12 +39,25 @@ export class SignIn {
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
+    private readonly gate: PasswordGate,
+    private readonly lockouts: Lockouts,
     private readonly database: Database,
     private readonly outbox: Outbox,
     private readonly clock: Clock,
   ) {}
 
   async attempt(request: SignInRequest): Promise<SignInResponse> {
+    const pace = startPace();
+    try {
+      return await this.decide(request);
+    } catch (error) {
+      // Otherwise the time would tell a known login from an unknown, and a locked account's password from a wrong one.
+      if (request.password !== undefined) await pace();
+      throw error;
+    }
+  }
+
+  private async decide(request: SignInRequest): Promise<SignInResponse> {
     const ban = await this.admission.screen(request);
     if (ban) return this.turnAway(request, null, ban);
     const { verdict, row, principal, expiresAt } = await (request.token === ''
@@ -50,25 +67,55 @@ export class SignIn {
       if ('missing' in verdict) return create(SignInResponseSchema, verdict);
       return this.refuse(request, row, verdict.refusal);
     }
-    if (!principal) throw new Error('A sign-in was accepted for nobody');
+    if (!principal || !row) throw new Error('A sign-in was accepted for nobody');
+    const byPassword = request.token === '' && request.password !== undefined && takesPasswords(principal.settings, protocolOf(request));
+    if (request.newPassword !== undefined && !byPassword) return this.refuse(request, row, 'credentialNotAllowed');
     const objection = await this.admission.admit(request, principal);
     if (objection) return this.turnAway(request, row, objection);
-    await this.record(request, principal);
+    if (byPassword) return this.finishByPassword(request, row, principal);
+    await this.record(request, principal, { byPassword });
     return create(SignInResponseSchema, { principal, expiresAt: expiresAt && timestampFromDate(expiresAt) });
+  }
+
+  private async finishByPassword(request: SignInRequest, row: UserRow, seen: FullPrincipal): Promise<SignInResponse> {
+    const passage = await this.gate.pass(request, row, seen.settings);
+    if ('row' in passage) {
+      const principal = passage.row === row ? seen : await this.principals.of(passage.row);
+      await this.record(request, principal, { byPassword: true });
+      return create(SignInResponseSchema, { principal, notice: passage.notice });
+    }
+    await this.admission.leave(request.connection?.id ?? '');
+    if ('refusal' in passage) return this.refuse(request, row, passage.refusal);
+    if (request.newPassword === undefined)
+      await this.recordFailure(request, row, 'passwordChangeRequired', passage.passwordChange);
+    return create(SignInResponseSchema, passage);
   }
 
   private async byCredentials(request: SignInRequest): Promise<Finding> {
     const claimed = await this.credentials.claimedUser(request);
-    const row = typeof claimed === 'string' ? null : claimed;
-    const evidence = await this.credentials.examine(row, request);
-    const attempt = { protocol: request.connection?.protocol ?? '', evidence, mayContinue: request.mayContinue };
-    if (row && hasRightCredential(evidence)) {
-      const principal = await this.principals.of(row);
-      return { verdict: judge(principal.settings, attempt), row, principal };
+    const seen = typeof claimed === 'string' ? null : claimed;
+    const evidence = await this.credentials.examine(seen, request);
+    const attempt = { protocol: protocolOf(request), evidence, mayContinue: request.mayContinue };
+    if (!seen || !hasRightCredential(evidence)) {
+      const verdict = judgeStranger(attempt);
+      const isNobody = typeof claimed === 'string' && 'refusal' in verdict;
+      return { verdict: isNobody ? { refusal: claimed } : verdict, row: seen };
     }
-    const verdict = judgeStranger(attempt);
-    const isNobody = typeof claimed === 'string' && 'refusal' in verdict;
-    return { verdict: isNobody ? { refusal: claimed } : verdict, row };
+    // While the password waited for its check, other guesses may have locked the account.
+    const row = evidence.password === undefined ? seen : await this.users.find(seen.site, seen.key);
+    if (row?.id !== seen.id || row.passwordHash !== seen.passwordHash) return this.byCredentials(request);
+    const principal = await this.principals.of(row);
+    const verdict = judge(principal.settings, attempt);
+    // Asking a barred account for its key would tell that the password is right.
+    const isProved = verdict === 'accepted' || ('refusal' in verdict ? verdict.refusal === 'accountDisabled' : evidence.password === 'right');
+    return { verdict: (isProved && this.barOn(row, principal)) || verdict, row, principal };
+  }
+
+  private barOn(row: UserRow, { settings }: FullPrincipal): Verdict | undefined {
+    const now = this.clock.now();
+    if (isExpired(settings, now)) return { refusal: 'accountExpired' };
+    if (!settings.enabled) return { refusal: 'accountDisabled' };
+    return isLocked(row, now) ? { refusal: 'accountLocked' } : undefined;
   }
 
   private async byToken({ site, login, token, connection }: SignInRequest): Promise<Finding> {
@@ -82,17 +129,20 @@ export class SignIn {
     const principal = await this.principals.of(row);
     const isOutdated = principal.settings.enabled && found.basis !== basisOf(principal.credentialStamp);
     const verdict = isOutdated ? ({ refusal: 'tokenOutdated' } as const) : judgeAccount(principal.settings, protocol);
-    return { verdict, row, principal, expiresAt: found.expiresAt };
+    return { verdict: this.barOn(row, principal) ?? verdict, row, principal, expiresAt: found.expiresAt };
   }
 
   /** Nobody gets in before the record of it is committed. */
-  private record({ site, connection }: SignInRequest, { id, login }: FullPrincipal): Promise<void> {
+  private record({ site, connection }: SignInRequest, { id, login }: FullPrincipal, { byPassword }: { byPassword: boolean }): Promise<void> {
+    // A partner's sign-ins by key must not give a stranger new guesses at the password.
+    const forgiven = byPassword ? `, failed_attempts = 0, recent_failures = '{}'` : '';
     return this.database.transaction(async (tx) => {
       await this.outbox.add(tx, { type: 'user.loggedIn', site, actor: { user: login, userId: id, connection } });
-      await tx.query('UPDATE users SET last_login_at = greatest(last_login_at, $2) WHERE id = $1', [
-        id,
-        new Date(this.clock.now()),
-      ]);
+      await tx.query(
+        `UPDATE users SET last_login_at = greatest(last_login_at, $2), active_at = greatest(active_at, $2)${forgiven}
+         WHERE id = $1`,
+        [id, new Date(this.clock.now())],
+      );
     });
   }
 
@@ -115,6 +165,13 @@ export class SignIn {
     message: string,
   ): Promise<void> {
     const actor = { user: row ? this.users.store.specOf(row).login : login, userId: row?.id, connection };
-    return this.outbox.record({ type: 'user.loginFailed', site, actor, reason, message });
+    return this.database.transaction(async (tx) => {
+      await this.outbox.add(tx, { type: 'user.loginFailed', site, actor, reason, message });
+      if (row && reason === 'badPassword') await this.lockouts.countFailure(tx, row, connection);
+    });
   }
+}
+
+function protocolOf({ connection }: SignInRequest): string {
+  return connection?.protocol ?? '';
 }

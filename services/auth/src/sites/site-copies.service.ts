@@ -1,6 +1,6 @@
-import { create, toBinary } from '@bufbuild/protobuf';
+import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
+import { SiteSchema, SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
 import { AccountSettingsSchema } from '@quayside/contracts/auth/v1/settings';
 import { Database } from '@quayside/database';
 import { hasCode } from '@quayside/errors';
@@ -8,8 +8,8 @@ import { Signals } from '@quayside/events';
 import type { Client } from '@quayside/rpc';
 import { Loops, Peers } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
+import { bearsOnStanding, Standings } from '../standing/standings.service.ts';
 import { Templates } from '../templates/templates.service.ts';
-import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 
 const POLL_MS = 1000;
 
@@ -26,7 +26,7 @@ export class SiteCopies {
   constructor(
     private readonly templates: Templates,
     private readonly groups: Groups,
-    private readonly tokens: UserTokens,
+    private readonly standings: Standings,
     private readonly database: Database,
     private readonly signals: Signals,
     peers: Peers,
@@ -67,7 +67,8 @@ export class SiteCopies {
   }
 
   /** A default template that is not found by its name has just been renamed, and stays the default. */
-  private async adopt({ name, meta, settings, defaultTemplate = '' }: Site): Promise<void> {
+  private async adopt(site: Site): Promise<void> {
+    const { name, meta, settings, defaultTemplate = '' } = site;
     const version = meta?.version ?? 0;
     if (version <= (this.versions.get(name) ?? 0)) return;
     const builtInId = await this.templates.ensureBuiltIn(name);
@@ -75,15 +76,22 @@ export class SiteCopies {
     await this.database.transaction(async (tx) => {
       const template = await this.templates.hold(tx, name, defaultTemplate);
       const bytes = Buffer.from(toBinary(AccountSettingsSchema, settings ?? create(AccountSettingsSchema)));
+      const [before] = await tx.query<{ settings: Buffer; default_template_id: string }[]>(
+        'SELECT settings, default_template_id FROM site_copies WHERE site = $1 FOR UPDATE',
+        [name],
+      );
       const written = await tx.query<unknown[]>(
-        `INSERT INTO site_copies AS copy VALUES ($1, $2, $3, coalesce($4::uuid, $5))
+        `INSERT INTO site_copies AS copy (site, version, settings, default_template_id, spec)
+         VALUES ($1, $2, $3, coalesce($4::uuid, $5), $6)
          ON CONFLICT (site) DO UPDATE
-         SET version = $2, settings = $3, default_template_id = coalesce($4, copy.default_template_id)
+         SET version = $2, settings = $3, spec = $6, default_template_id = coalesce($4, copy.default_template_id)
          WHERE copy.version < $2 RETURNING site`,
-        [name, version, bytes, template?.id, builtInId],
+        [name, version, bytes, template?.id, builtInId, Buffer.from(toBinary(SiteSchema, site))],
       );
       if (written.length === 0) return;
-      await this.tokens.revokeOfDisabled(tx, name);
+      const hasMoved = template !== undefined && template.id !== before?.default_template_id;
+      if (hasMoved || bearsOnStanding(before && fromBinary(AccountSettingsSchema, before.settings), settings))
+        await this.standings.settleSite(tx, name, { reason: 'site' });
       this.database.afterCommit(tx, () => this.signals.send('access', name));
     });
     this.versions.set(name, version);

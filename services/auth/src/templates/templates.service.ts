@@ -9,7 +9,7 @@ import { QuaysideError } from '@quayside/errors';
 import { foldName, ResourceStores, type ResourceStore } from '@quayside/resources';
 import { inherit } from '../settings/inheritance.ts';
 import { ensureBuiltIns, refuseBuiltIn } from '../sites/built-ins.ts';
-import { UserTokens } from '../user-tokens/user-tokens.service.ts';
+import { bearsOnStanding, Standings } from '../standing/standings.service.ts';
 import { TemplateRow } from './template.entity.ts';
 
 const BUILT_IN = rulesOf(TemplateSchema.field.name).builtIn;
@@ -22,14 +22,15 @@ export class Templates {
   constructor(
     stores: ResourceStores,
     private readonly database: Database,
-    tokens: UserTokens,
+    standings: Standings,
   ) {
     this.store = stores.of({
       schema: TemplateSchema,
       entity: TemplateRow,
       signals: ['access'],
-      saved: async ({ tx, row, previous }) => {
-        if (previous) await tokens.revokeOfDisabled(tx, row.site);
+      saved: async ({ tx, row, previous, next }, actor) => {
+        if (previous && bearsOnStanding(previous.settings, next.settings))
+          await standings.settleSite(tx, row.site, { actor, reason: 'template' });
       },
       present: (found, tx) => this.present(found, tx),
       deleting: async ({ tx, row, dryRun }) => {

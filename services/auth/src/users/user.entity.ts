@@ -1,11 +1,62 @@
 import { ResourceRow } from '@quayside/resources';
 import { Column, Entity } from 'typeorm';
 
+/** Such a column is written by SQL alone, so that saving an administrator's change cannot put back an older value. */
+const BY_SQL = { insert: false, update: false };
+
 @Entity('users')
 export class UserRow extends ResourceRow {
-  /** In PHC form, which names the algorithm and its cost. */
+  /** Argon2id in PHC form or, until the user's first sign-in, a hash that was imported. */
   @Column('text', { name: 'password_hash', nullable: true })
   passwordHash!: string | null;
+
+  /** A hash of the imported hash that `passwordHash` has replaced, by which that is known when it is given again. */
+  @Column('text', { name: 'import_mark', nullable: true })
+  importMark!: string | null;
+
+  /** The newest first. */
+  @Column('text', { name: 'earlier_hashes', array: true })
+  earlierHashes!: string[];
+
+  @Column('timestamptz', { name: 'password_set_at', nullable: true })
+  passwordSetAt!: Date | null;
+
+  @Column('boolean', { name: 'must_change_password' })
+  mustChangePassword!: boolean;
+
+  /** Whether the password has changed since `passwordChange.atFirstSignIn` came to hold for the user. */
+  @Column('boolean', { name: 'has_made_first_change' })
+  hasMadeFirstChange!: boolean;
+
+  /** The home that the user had by default before they were renamed, for as long as they keep it. */
+  @Column('text', { name: 'kept_home', nullable: true })
+  keptHome!: string | null;
+
+  /** What the events have last told. Sign-in goes by the settings themselves. */
+  @Column({ type: 'boolean', name: 'was_enabled', update: false })
+  wasEnabled!: boolean;
+
+  /** When the account was made, was enabled or signed in, whichever is latest. */
+  @Column({ type: 'timestamptz', name: 'active_at', update: false })
+  activeAt!: Date;
+
+  @Column('integer', { name: 'failed_attempts', ...BY_SQL })
+  failedAttempts!: number;
+
+  /** Those that count towards the next lockout. */
+  @Column('timestamptz', { name: 'recent_failures', array: true, ...BY_SQL })
+  recentFailures!: Date[];
+
+  @Column('timestamptz', { name: 'locked_until', nullable: true, ...BY_SQL })
+  lockedUntil!: Date | null;
+
+  /** The key of the last notice about the password's expiry. */
+  @Column('text', { name: 'last_notice', nullable: true, ...BY_SQL })
+  lastNotice!: string | null;
+
+  /** Nothing falls due for the account before this. */
+  @Column('timestamptz', { name: 'review_at', nullable: true, ...BY_SQL })
+  reviewAt!: Date | null;
 
   /** Null for a user who names no template, and so is in the site's default. */
   @Column('uuid', { name: 'template_id', nullable: true })
@@ -18,10 +69,9 @@ export class UserRow extends ResourceRow {
   certificateIds!: string[];
 
   /** How often tokens of the user have been revoked. */
-  @Column({ type: 'integer', insert: false, update: false })
+  @Column({ type: 'integer', ...BY_SQL })
   revocations!: number;
 
-  /** Only a sign-in writes it, so that saving an administrator's change cannot put back an older time. */
-  @Column({ type: 'timestamptz', name: 'last_login_at', nullable: true, insert: false, update: false })
+  @Column({ type: 'timestamptz', name: 'last_login_at', nullable: true, ...BY_SQL })
   lastLoginAt!: Date | null;
 }

@@ -9,6 +9,7 @@ import type { Addresses } from '@quayside/proxy-protocol';
 import type { Logger } from '@quayside/service';
 import type { Account } from '../sign-in/account.ts';
 import type { Credential } from '../sign-in/credentials.ts';
+import type { OwnPasswords } from '../sign-in/own-passwords.service.ts';
 import type { Session } from '../sign-in/session.ts';
 import type { Sessions } from '../sign-in/sessions.service.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
@@ -19,6 +20,7 @@ export interface Surroundings {
   readonly stream: Duplex;
   readonly tls?: ListenerTls;
   readonly sessions: Sessions;
+  readonly passwords: OwnPasswords;
   readonly logger: Logger;
 }
 
@@ -51,16 +53,24 @@ export class FtpCaller implements FtpDriver {
     this.certificate = await this.surroundings.tls?.admit(socket, this.describe());
   }
 
-  async signIn(login: string, password?: string): ReturnType<FtpDriver['signIn']> {
+  async signIn(login: string, password?: string, newPassword?: string): ReturnType<FtpDriver['signIn']> {
     const credentials: Credential[] = this.certificate && this.connection.isSecured ? [this.certificate] : [];
-    if (password !== undefined) credentials.push({ method: 'password', password });
+    if (password !== undefined) credentials.push({ method: 'password', password, newPassword });
     if (credentials.length === 0) return 'incomplete';
     const result = await this.session.signIn(login, credentials, { mayContinue: password === undefined });
     if (result.outcome === 'turnedAway') {
       this.connection.close(result.message);
       return 'error';
     }
-    return result.outcome === 'accepted' ? userOf(result.account) : result.outcome;
+    if (result.outcome === 'passwordChange') return { passwordChange: result.message };
+    if (result.outcome !== 'accepted') return result.outcome;
+    const { account, notice } = result;
+    const { site, passwords } = this.surroundings;
+    return {
+      ...userOf(account),
+      greeting: [account.settings.loginMessage?.text, notice].filter(Boolean).join('\n'),
+      changePassword: (present, next) => passwords.change(site, account, present, next),
+    };
   }
 
   startAgain(): void {
@@ -101,10 +111,9 @@ export class FtpCaller implements FtpDriver {
   }
 }
 
-function userOf(account: Account): FtpUser {
+function userOf(account: Account): Pick<FtpUser, 'files' | 'permissions'> {
   return {
     files: filesOf(account.files),
-    greeting: account.settings.loginMessage?.text,
     permissions() {
       const { ftp } = account.settings;
       return {

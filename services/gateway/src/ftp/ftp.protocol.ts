@@ -8,6 +8,7 @@ import { EdgeNetwork } from '../edge/edge-network.ts';
 import { Tunnels } from '../edge/tunnels.service.ts';
 import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
 import { Traffic } from '../listeners/traffic.metrics.ts';
+import { OwnPasswords } from '../sign-in/own-passwords.service.ts';
 import { Sessions } from '../sign-in/sessions.service.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
 import { SiteTls } from '../tls/site-tls.service.ts';
@@ -19,6 +20,7 @@ export class FtpProtocol implements Protocol {
 
   constructor(
     private readonly sessions: Sessions,
+    private readonly passwords: OwnPasswords,
     private readonly siteTls: SiteTls,
     private readonly traffic: Traffic,
     private readonly tunnels: Tunnels,
@@ -27,7 +29,7 @@ export class FtpProtocol implements Protocol {
   ) {}
 
   async acceptorFor(offer: Offer, signal: AbortSignal): Promise<Acceptor> {
-    const { sessions, logger, settings } = this;
+    const { sessions, passwords, logger, settings } = this;
     const site = offer.site.name;
     const secured = (['ftpsExplicit', 'ftpsImplicit'] as const).find((name) => offer.listeners.includes(name));
     const tls = secured && (await this.siteTls.of(offer, secured, signal));
@@ -49,7 +51,7 @@ export class FtpProtocol implements Protocol {
       const passiveAddress = link?.state.edge?.passiveAddress ?? options.passiveAddress;
       const connect = (driver: FtpDriver): FtpConnection =>
         new FtpConnection(stream, addresses, { ...options, passiveAddress }, driver, network);
-      void new FtpCaller({ site, stream, tls, sessions, logger }, addresses, connect).finish();
+      void new FtpCaller({ site, stream, tls, sessions, passwords, logger }, addresses, connect).finish();
     };
   }
 }

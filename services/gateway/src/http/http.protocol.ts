@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { millisecondsOf } from '@quayside/contracts';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import { PasswordReset } from '@quayside/contracts/auth/v1/account_options';
 import { HttpServer, type SitePolicy } from '@quayside/http';
 import { Logger, Settings } from '@quayside/service';
 import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
+import { OwnPasswords } from '../sign-in/own-passwords.service.ts';
 import { Sessions } from '../sign-in/sessions.service.ts';
 import { SiteTls } from '../tls/site-tls.service.ts';
 import { UserTokens } from './user-tokens.service.ts';
@@ -18,6 +20,7 @@ export class HttpProtocol implements Protocol {
 
   constructor(
     private readonly sessions: Sessions,
+    private readonly passwords: OwnPasswords,
     private readonly siteTls: SiteTls,
     private readonly tokens: UserTokens,
     private readonly settings: Settings,
@@ -36,6 +39,7 @@ export class HttpProtocol implements Protocol {
       needsCertificate: site.tls?.clientCertificates === ClientCertificates.REQUIRED,
       server: this.server,
       sessions: this.sessions,
+      passwords: this.passwords,
       tokens: this.tokens,
       logger: this.logger,
     };
@@ -47,6 +51,8 @@ export class HttpProtocol implements Protocol {
     const https = where === 'edge' ? site.edge?.https : site.https;
     const { domain, redirectToHttps, hsts = false, webServices = true } = httpOptions ?? {};
     const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
-    return { domain, redirectPort, hsts, webServices, keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor) };
+    const { page = true, passwordReset } = site.accounts ?? {};
+    const accountPage = page ? { offersReset: passwordReset !== PasswordReset.NONE } : undefined;
+    return { accountPage, domain, redirectPort, hsts, webServices, keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor) };
   }
 }

@@ -5,12 +5,13 @@ import { create } from '@bufbuild/protobuf';
 import { ConnectionSchema, type Connection } from '@quayside/contracts/events/v1/event';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import { VIEW_LIFETIME_MS } from '@quayside/filesystem';
-import type { Credentials, HttpConnection, HttpServer, HttpUser, SitePolicy } from '@quayside/http';
+import type { Credentials, HttpConnection, HttpServer, HttpUser, PasswordChange, SitePolicy } from '@quayside/http';
 import type { Addresses } from '@quayside/proxy-protocol';
 import type { Logger } from '@quayside/service';
 import type { Account } from '../sign-in/account.ts';
 import type { Credential } from '../sign-in/credentials.ts';
-import type { Session } from '../sign-in/session.ts';
+import type { OwnPasswords } from '../sign-in/own-passwords.service.ts';
+import type { Session, SignInOutcome } from '../sign-in/session.ts';
 import type { Sessions } from '../sign-in/sessions.service.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
 import { driverOf } from './file-system.driver.ts';
@@ -24,6 +25,7 @@ export interface Venue {
   readonly needsCertificate: boolean;
   readonly server: HttpServer;
   readonly sessions: Sessions;
+  readonly passwords: OwnPasswords;
   readonly tokens: UserTokens;
   readonly logger: Logger;
 }
@@ -61,6 +63,11 @@ export class Visit {
       tls: tls && { options: tls.socketOptions, admit: (socket) => this.admit(socket) },
       signIn: (credentials, client) => this.signIn(credentials, client),
       noteRequest: (isValid) => this.session.noteCommand(isValid),
+      accounts: {
+        changePassword: (change, client) => this.changePassword(change, client),
+        requestCode: (login) => venue.passwords.requestCode(site, this.describe(), login),
+        redeemCode: (code, newPassword) => venue.passwords.redeemCode(site, this.describe(), code, newPassword),
+      },
       unexpectedError: (error) =>
         logger.error('An HTTP request failed', {
           site,
@@ -98,18 +105,37 @@ export class Visit {
       .digest('base64');
     if (this.signedIn?.digest === digest && (await this.isStillGood(this.signedIn.account))) return this.signedIn.user;
 
+    // A client with a certificate may be waiting for the challenge before it gives its password.
+    const result = await this.attempt(login, credentials, client, given.scheme === 'none');
+    if (result.outcome === 'passwordChange') {
+      const way = this.venue.policy().accountPage ? 'at /account over HTTPS' : 'over SFTP or FTP';
+      throw new QuaysideError('denied', `${result.message}; change it ${way}`);
+    }
+    if (result.outcome !== 'accepted') return undefined;
+    this.signedIn = { digest, account: result.account, user: this.userOf(result.account) };
+    return this.signedIn.user;
+  }
+
+  /** It is a sign-in like any other, which ends at once. */
+  private async changePassword({ login, ...passwords }: PasswordChange, client: string): Promise<void> {
+    const certificate = await this.certificate();
+    const credentials = [...(certificate ? [certificate] : []), { method: 'password', ...passwords }];
+    const result = await this.attempt(login, credentials, client, false);
+    if (result.outcome === 'passwordChange') throw new QuaysideError('invalid', result.message);
+    if (result.outcome !== 'accepted') throw new QuaysideError('unauthenticated', 'The login or password was refused');
+    this.renewSession('request');
+  }
+
+  private async attempt(login: string, credentials: Credential[], client: string, mayContinue: boolean): Promise<SignInOutcome> {
     if (this.signedIn) this.renewSession('request');
     this.client = client;
-    // A client with a certificate may be waiting for the challenge before it gives its password.
-    const result = await this.session.signIn(login, credentials, { mayContinue: given.scheme === 'none' });
+    const result = await this.session.signIn(login, credentials, { mayContinue });
     if (result.outcome === 'error') {
       this.renewSession('error');
       throw new QuaysideError('unavailable', 'The sign-in could not be checked; try again');
     }
     if (result.outcome === 'turnedAway') throw new QuaysideError('unavailable', result.message);
-    if (result.outcome !== 'accepted') return undefined;
-    this.signedIn = { digest, account: result.account, user: this.userOf(result.account) };
-    return this.signedIn.user;
+    return result;
   }
 
   private async isStillGood(account: Account): Promise<boolean> {

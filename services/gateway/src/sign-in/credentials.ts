@@ -1,10 +1,10 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import type { SignInRequestSchema } from '@quayside/contracts/auth/v1/sign_in';
-import { sendablePassword } from './sendable.ts';
+import { sendablePassword, sendableText } from './sendable.ts';
 
 /** `method` and `fingerprint` go into the audit trail. The client has proved that it holds a key or certificate. */
 export type Credential =
-  | { readonly method: string; readonly password: string }
+  | { readonly method: string; readonly password: string; readonly newPassword?: string }
   | { readonly method: string; readonly provenKey: Uint8Array; readonly fingerprint: string }
   | { readonly method: 'certificate'; readonly certificateId: string; readonly fingerprint: string }
   | { readonly method: 'token'; readonly token: string };
@@ -16,10 +16,12 @@ export function describeCredentials(credentials: readonly Credential[]): string 
 }
 
 export function requestFieldsOf(credentials: readonly Credential[]): MessageInitShape<typeof SignInRequestSchema> {
-  const fields: { password?: string; provenKey?: Uint8Array; certificateId?: string; token?: string } = {};
+  const fields: { password?: string; newPassword?: string; provenKey?: Uint8Array; certificateId?: string; token?: string } = {};
   for (const each of credentials) {
-    if ('password' in each) fields.password = sendablePassword(each.password);
-    else if ('provenKey' in each) fields.provenKey = each.provenKey;
+    if ('password' in each) {
+      fields.password = sendablePassword(each.password);
+      fields.newPassword = each.newPassword && sendableText(each.newPassword);
+    } else if ('provenKey' in each) fields.provenKey = each.provenKey;
     else if ('token' in each) fields.token = sendablePassword(each.token);
     else fields.certificateId = each.certificateId;
   }

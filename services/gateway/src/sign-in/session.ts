@@ -19,7 +19,9 @@ export type StopReason = Objection | 'accountDisabled' | 'protocolNotAllowed' | 
 
 /** An `error` is a refusal too, but one that the client may try again. */
 export type SignInOutcome =
-  | { readonly outcome: 'accepted'; readonly account: Account }
+  | { readonly outcome: 'accepted'; readonly account: Account; readonly notice: string }
+  /** The credentials are right, and the password must be changed. The message says why, or why not to that one. */
+  | { readonly outcome: 'passwordChange'; readonly message: string }
   | { readonly outcome: 'incomplete'; readonly missing: string }
   | { readonly outcome: 'turnedAway'; readonly message: string }
   | { readonly outcome: 'refused' | 'error' };
@@ -127,13 +129,14 @@ export class Session {
         return { outcome: 'incomplete', missing: response.missing };
       }
       this.warden.proved();
+      if (response.passwordChange !== '') return { outcome: 'passwordChange', message: response.passwordChange };
       if (response.turnedAway !== '') {
         count('refused');
         return { outcome: 'turnedAway', message: response.turnedAway };
       }
       const account = await this.admit(response, connection);
       count('accepted');
-      return { outcome: 'accepted', account };
+      return { outcome: 'accepted', account, notice: response.notice };
     } catch (error) {
       const outcome = hasCode(error, 'unauthenticated') ? 'refused' : 'error';
       count(outcome);

@@ -53,6 +53,7 @@ export class SshProtocol implements Protocol {
       acceptsKey: (login, key) => session.acceptsKey(login, key),
       signIn: async (login, credentials) => {
         const result = await session.signIn(login, credentials, { mayContinue: credentials.length === 1 });
+        if (result.outcome === 'passwordChange') return result;
         if (result.outcome === 'turnedAway') ssh.close(result.message);
         if (result.outcome !== 'accepted')
           return { outcome: result.outcome === 'incomplete' ? 'incomplete' : 'refused' };

@@ -1,0 +1,30 @@
+import { Injectable } from '@nestjs/common';
+import { OwnPasswordService } from '@quayside/contracts/auth/v1/passwords';
+import type { Connection } from '@quayside/contracts/events/v1/event';
+import type { Client } from '@quayside/rpc';
+import { Peers } from '@quayside/service';
+import type { Account } from './account.ts';
+import { sendablePassword, sendableText } from './sendable.ts';
+
+/** What users do with their passwords, other than at a sign-in. */
+@Injectable()
+export class OwnPasswords {
+  private readonly auth: Client<typeof OwnPasswordService>;
+
+  constructor(peers: Peers) {
+    this.auth = peers.client(OwnPasswordService);
+  }
+
+  async change(site: string, { actor }: Account, password: string, newPassword: string): Promise<void> {
+    const secrets = { password: sendablePassword(password), newPassword: sendableText(newPassword) };
+    await this.auth.changePassword({ site, actor, ...secrets });
+  }
+
+  async requestCode(site: string, connection: Connection, login: string): Promise<void> {
+    await this.auth.requestResetCode({ site, connection, login: sendableText(login) });
+  }
+
+  async redeemCode(site: string, connection: Connection, code: string, newPassword: string): Promise<void> {
+    await this.auth.redeemResetCode({ site, connection, code: sendableText(code), newPassword: sendableText(newPassword) });
+  }
+}
