@@ -167,7 +167,9 @@ it('lets the user of a drop box see their upload just after it, and nothing else
   expect([user.content('second'), user.content('theirs')]).toEqual(['two', 'old']);
 });
 
-it("tells nothing about another user's home", async () => {
+it("tells nothing about another user's home, once All Users has no right at the root", async () => {
+  const permissions = [{ holder: { case: 'group', value: 'All Users' } as const }];
+  await tree.folders.updateFolder({ site: 'default', folder: { path: '/', permissions } });
   const [user, other] = [await tree.addUser({ settings: { homeIsRoot: false } }), await tree.addUser()];
   other.plant('secret');
   expect(user.fs.resolve('.')).toBe(user.home);

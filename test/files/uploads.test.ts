@@ -257,11 +257,17 @@ describe('an interrupted upload', () => {
     expect(user.content('a')).toBe('abcdefghi');
   });
 
-  it('is removed when its time is up', async () => {
+  it('is removed when its time is up, and then not resumed onto the older file', async () => {
     const user = await tree.addUser({ site: 'hasty' });
     await (await begin(user, 'a', 'half')).interrupt();
-    await waitFor('the sweep', async () => (await user.ls()).length === 0);
-    expect([user.staged(), existsSync(user.onDisk('a'))]).toEqual([[], false]);
+    user.plant('b');
+    await (await begin(user, 'b', 'new but cut')).interrupt();
+    await waitFor('the sweep', () => user.staged().join() === 'lost');
+    expect([await user.ls(), existsSync(user.onDisk('a'))]).toEqual([['b'], false]);
+    for (const resume of [{ append: true }, { resumeAt: 3 }]) {
+      await expect(user.put('b', 'rest', resume)).rejects.toThrow('send the whole file again');
+    }
+    expect(user.content('b')).toBe('old');
   });
 });
 

@@ -81,12 +81,13 @@ export class Upload {
     return { kind: 'file', size: this.size, modified: this.times?.modified ?? new Date() };
   }
 
-  /** Counts what the upload starts from towards the quota, or ends it. */
+  /** Ends the upload unless the quota has room for what it starts from, or for the size that it announces. */
   async begin(): Promise<void> {
-    const { file, scope } = this;
+    const { file, scope, plan } = this;
     if (!file || !scope.view.quota) return;
+    const size = plan.base.kind === 'nothing' ? (plan.options.expectedSize ?? 0) : file.size;
     try {
-      await this.guarded(() => this.requireRoom(scope, file, file.size));
+      await this.guarded(() => this.requireRoom(scope, file, size));
     } catch (error) {
       await this.interrupt();
       throw error;

@@ -13,6 +13,7 @@ const SUBFOLDERS = listingOf(SubfolderSchema, {
   SUBFOLDERS: ({ hasSubfolders }) => hasSubfolders,
   SETTINGS: ({ configured }) => configured,
   VIRTUAL: ({ virtual }) => virtual,
+  ENCRYPTED: ({ encrypted }) => encrypted,
 });
 
 const USAGE = listingOf(UsageSchema, {

@@ -26,13 +26,14 @@ export async function retireMount(tx: Transaction, site: string, mount: Mount): 
   await touchLayout(tx, site);
 }
 
-/** A gateway with an old view may still stage a file there for a short while. */
-export async function forgetFormerMount(tx: Transaction, site: string, id: string): Promise<void> {
+/** A gateway with an old view may still stage a file there for a short while. Tells whether it is forgotten. */
+export async function forgetFormerMount(tx: Transaction, site: string, id: string): Promise<boolean> {
   const [, count] = await tx.query<[unknown, number]>(
     `DELETE FROM former_mounts WHERE site = $1 AND id = $2 AND ended_at < now() - interval '5 minutes'`,
     [site, id],
   );
   if (count > 0) await touchLayout(tx, site);
+  return count > 0;
 }
 
 /** Moves the mounts at and below a path. With no `to`, it removes them. */

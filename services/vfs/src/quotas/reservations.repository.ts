@@ -59,6 +59,7 @@ export async function shrink(
   { holder, needed, granted, idleMs }: Reservation,
   size: number,
 ): Promise<void> {
+  if (size === needed && size === granted) return;
   await db.query(
     `UPDATE reservations SET needed = $3, granted = $3
      WHERE site = $1 AND holder = $2 AND needed = $4 AND granted = $5 AND ($6 OR leased_until < now())`,

@@ -40,8 +40,8 @@ export class UsageService {
     const gone: string[] = [];
     for (const reservation of reservations) {
       const size = await this.sizeOf(tree, reservation);
-      if (size === undefined) gone.push(reservation.holder);
-      else if (size !== reservation.granted) await this.database.use((db) => shrink(db, tree.site, reservation, size));
+      if (size === 'gone') gone.push(reservation.holder);
+      else if (size !== 'changing') await this.database.use((db) => shrink(db, tree.site, reservation, size));
     }
     if (gone.length === 0) return;
     await this.database.use(async (db) => {
@@ -58,8 +58,8 @@ export class UsageService {
   private async sizeOf(
     { storage }: Tree,
     { holder, needed, granted, idleMs }: Reservation,
-  ): Promise<number | undefined> {
-    if (!isStagedKey(holder)) return idleMs < DESERTED_MS ? granted : undefined;
+  ): Promise<number | 'changing' | 'gone'> {
+    if (!isStagedKey(holder)) return idleMs < DESERTED_MS ? 'changing' : 'gone';
     const slot = parentOf(holder);
     const names = await storage.names(slot).catch((error: unknown) => {
       if (!hasCode(error, 'notFound')) throw error;
@@ -67,13 +67,13 @@ export class UsageService {
     });
     const keys = names.map((name) => childOf(slot, name)).filter((key) => stemOf(key) === holder);
     const key = keys.find((each) => stateOf(each) !== 'superseded' && stateOf(each) !== 'lost');
-    if (key === undefined) return undefined;
+    if (key === undefined) return 'gone';
     const isAtRest = stateOf(key) === 'parked' || stateOf(key) === 'held';
     if (stateOf(key) !== 'held' && keys.includes(withState(key, 'superseded')) && (isAtRest || idleMs > DESERTED_MS)) {
       await storage.remove(key);
-      return undefined;
+      return 'gone';
     }
-    if (!isAtRest && idleMs < 0) return granted;
+    if (!isAtRest && idleMs < 0) return 'changing';
     const size = (await storage.stat(key))?.size ?? granted;
     return isAtRest ? size : Math.max(size, needed);
   }

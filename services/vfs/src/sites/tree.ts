@@ -1,6 +1,6 @@
 import { millisecondsOf } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
-import { comparable, spelled, type MountedStorage } from '@quayside/filesystem';
+import { comparable, isWithin, spelled, type MountedStorage } from '@quayside/filesystem';
 import type { VolumePlace } from './places.service.ts';
 
 /** A site's files, and its settings for them. */
@@ -36,6 +36,12 @@ export class Tree {
   whereIs(key: string): { mount: string; store: string; storagePath: string } {
     const { volume, key: own } = this.storage.route(key);
     return { mount: volume.id && volume.path, ...this.placeOn(volume.id, own) };
+  }
+
+  /** Whether the target of a mount, with the staged files and versions in it, lies at or below a path. */
+  holdsTarget(path: string): boolean {
+    const { store, storagePath } = this.whereIs(path);
+    return this.places.values().some((place) => (place.store ?? '') === store && isWithin(place.folder, storagePath));
   }
 
   /** Two paths that lead to one file have one lock. */

@@ -3,6 +3,7 @@ import type { Volume } from '@quayside/contracts/vfs/v1/views';
 import { Database } from '@quayside/database';
 import { childOf, markLost, privateFolderOf, stateOf, tidySlot, withState } from '@quayside/filesystem';
 import { Clock, Logger, Loops } from '@quayside/service';
+import { PRIVATE_NAME } from '@quayside/storage';
 import { forgetFormerMount } from '../mounts/mounts.repository.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import type { Tree } from '../sites/tree.ts';
@@ -41,14 +42,19 @@ export class SweepJob {
     }
   }
 
-  private async sweepVolume(tree: Tree, { id, path, storage }: Volume, signal: AbortSignal): Promise<void> {
+  private async sweepVolume(tree: Tree, volume: Volume, signal: AbortSignal): Promise<void> {
+    const { id, path, storage } = volume;
     if (!storage) return;
     await this.sweep(tree, privateFolderOf(id, 'staging'), SLOT_DEPTH, signal);
     if (id === '' || path !== '') return;
     for (const folder of ['staging', 'versions'] as const) {
       if ((await tree.storage.names(privateFolderOf(id, folder))).length > 0) return;
     }
-    await this.database.transaction((tx) => forgetFormerMount(tx, tree.site, id));
+    if (!(await this.database.transaction((tx) => forgetFormerMount(tx, tree.site, id)))) return;
+    // It would keep the folder from being deleted, unseen.
+    for (const folder of [privateFolderOf('', 'staging'), privateFolderOf('', 'versions'), `/${PRIVATE_NAME}`]) {
+      await tidySlot(tree.storage.storageOf(volume), folder);
+    }
   }
 
   private async sweep(tree: Tree, folder: string, depth: number, signal: AbortSignal): Promise<void> {
