@@ -9,6 +9,7 @@ import { benchListing } from './listing.ts';
 import { benchMemory } from './memory.ts';
 import type { BenchOptions } from './report.ts';
 import { SFTP } from './sftp.ts';
+import { benchSignIn } from './sign-in.ts';
 import { benchTransfers } from './transfers.ts';
 
 const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
@@ -18,6 +19,7 @@ const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
   edge: (options) => benchTransfers(EDGE, options),
   listing: benchListing,
   memory: benchMemory,
+  'sign-in': benchSignIn,
 };
 
 const { values, positionals } = parseArgs({

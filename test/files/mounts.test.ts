@@ -1,5 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
@@ -127,7 +136,9 @@ describe('a mount', () => {
     };
     // A second link keeps the original's tag, so that it can be put back as the crash would have left it.
     linkSync(user.onDisk('a'), user.onDisk('kept'));
-    await new FileSystem({ view: user.view, journal: { ...journal, commit }, actor: {} }).rename('a', 'box/a', { replace: false });
+    await new FileSystem({ view: user.view, journal: { ...journal, commit }, actor: {} }).rename('a', 'box/a', {
+      replace: false,
+    });
     const done = await id.promise;
     renameSync(user.onDisk('kept'), user.onDisk('a'));
     if (when === 'before') {
@@ -146,8 +157,12 @@ describe('a mount', () => {
     user.plant('real/a', 'only copy');
     await mounts.createMount({ site, mount: { path: `${user.home}/alias`, target: `Usr/${user.login}/real` } });
     user.view.invalidate();
-    await expect(user.fs.rename('real/a', 'alias/a', { replace: true })).rejects.toMatchObject(refusal('alreadyExists'));
-    await expect(user.fs.rename('real', 'gone', { replace: false })).rejects.toMatchObject(refusal('conflict', 'virtual'));
+    await expect(user.fs.rename('real/a', 'alias/a', { replace: true })).rejects.toMatchObject(
+      refusal('alreadyExists'),
+    );
+    await expect(user.fs.rename('real', 'gone', { replace: false })).rejects.toMatchObject(
+      refusal('conflict', 'virtual'),
+    );
     await user.grant('alias', [Right.LIST]);
     expect([await user.ls('alias'), await user.get('real/a')]).toEqual([['a'], 'only copy']);
     await expect(user.get('alias/a')).rejects.toMatchObject(refusal('denied'));
@@ -196,15 +211,23 @@ describe('a mount', () => {
   it('is created, remapped and removed in bulk, all or nothing', async () => {
     const [target, other] = [newTarget(), newTarget()];
     const bulk = async () =>
-      (await mounts.listMounts({ site })).mounts.filter(({ path }) => path.startsWith('/bulk')).map((each) => [each.path, each.target]);
+      (await mounts.listMounts({ site })).mounts
+        .filter(({ path }) => path.startsWith('/bulk'))
+        .map((each) => [each.path, each.target]);
     await mounts.changeMounts({ site, set: ['/bulk/1', '/bulk/2'].map((path) => ({ path, target })) });
     const missing = { path: '/bulk/3', target: join(other, 'new/deep') };
     const change = { site, remove: ['/bulk/1'], set: [{ path: '/bulk/2', target: other }, missing] };
     await expect(mounts.changeMounts(change)).rejects.toMatchObject({ violations: [{ field: 'set[1].target' }] });
-    expect(await bulk()).toEqual([['/bulk/1', target], ['/bulk/2', target]]);
+    expect(await bulk()).toEqual([
+      ['/bulk/1', target],
+      ['/bulk/2', target],
+    ]);
     Object.assign(missing, { create: true });
     await mounts.changeMounts(change);
-    expect(await bulk()).toEqual([['/bulk/2', other], ['/bulk/3', missing.target]]);
+    expect(await bulk()).toEqual([
+      ['/bulk/2', other],
+      ['/bulk/3', missing.target],
+    ]);
     expect(existsSync(missing.target)).toBe(true);
   });
 
@@ -228,9 +251,10 @@ describe('a mount', () => {
       ['other', join(backends.files, site), "sites' roots"],
       ['other', join(taken, 'in'), 'another site'],
     ] as const) {
-      await expect(mounts.createMount({ site: name, mount: { path: '/x', target, create: true } }), target).rejects.toMatchObject(
-        refusal('invalid', cause),
-      );
+      await expect(
+        mounts.createMount({ site: name, mount: { path: '/x', target, create: true } }),
+        target,
+      ).rejects.toMatchObject(refusal('invalid', cause));
     }
   });
 });
@@ -242,7 +266,9 @@ describe('a site that ignores case', async () => {
     const { user, target } = await withMount({ site: 'windows' });
     await user.fs.makeFolder('Überweisung');
     await user.put('üBERWEISUNG/Orders.CSV'.normalize('NFD'), 'one');
-    expect(await user.put('überweisung/ORDERS.csv', 'two')).toMatchObject({ path: `${user.home}/Überweisung/Orders.CSV` });
+    expect(await user.put('überweisung/ORDERS.csv', 'two')).toMatchObject({
+      path: `${user.home}/Überweisung/Orders.CSV`,
+    });
     await expect(user.fs.makeFolder('ÜBERWEISUNG')).rejects.toMatchObject(refusal('alreadyExists'));
     await user.fs.rename('überweisung/orders.csv', 'überweisung/orders.csv', { replace: false });
     expect([await user.ls('ÜBERWEISUNG'), await user.get('Überweisung/ORDERS.CSV')]).toEqual([['orders.csv'], 'two']);

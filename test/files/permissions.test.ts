@@ -43,7 +43,9 @@ it("gives a new site's groups their first rights, and keeps an entry for All Use
   await expect(other.get(`${owner.home}/a`)).rejects.toThrow('download');
 
   await expect(api.removePermission({ site, path: '/', holder: group('all users') })).rejects.toThrow('All Users');
-  await expect(api.setInheritance({ site, path: '/', inherit: true, removeEntries: true })).rejects.toThrow('All Users');
+  await expect(api.setInheritance({ site, path: '/', inherit: true, removeEntries: true })).rejects.toThrow(
+    'All Users',
+  );
   await expect(folders.deleteFolder({ site, path: '/' })).rejects.toThrow('cannot be deleted');
   expect(summary(await allow('/', 'Administrative', [LIST], true))).toEqual(['Administrative@/', 'All Users@/']);
   other.view.invalidate();
@@ -104,8 +106,14 @@ it('lists the paths with permissions of their own, and marks those that are gone
     (await api.listPermissionPaths({ site, checkStorage })).paths
       .filter(({ path }) => path.startsWith('/paths'))
       .map(({ path, missing }) => [path, missing]);
-  expect(await listed(true)).toEqual([['/paths', false], ['/paths/a', true]]);
-  expect(await listed(false)).toEqual([['/paths', undefined], ['/paths/a', undefined]]);
+  expect(await listed(true)).toEqual([
+    ['/paths', false],
+    ['/paths/a', true],
+  ]);
+  expect(await listed(false)).toEqual([
+    ['/paths', undefined],
+    ['/paths/a', undefined],
+  ]);
   await folders.removeFolder({ site, path: '/paths/a' });
   expect(await listed(true)).toEqual([['/paths', false]]);
 });
@@ -121,7 +129,11 @@ it('explains which entries decide', async () => {
     stoppedAt: '/why',
   });
   await api.setPermission({ site, path: '/why', entry: { holder: { case: 'user', value: login }, allow: [DOWNLOAD] } });
-  expect(await explain('/why/a')).toMatchObject({ allow: [DOWNLOAD], deciding: [{ source: '/why' }], overruled: [{}, {}] });
+  expect(await explain('/why/a')).toMatchObject({
+    allow: [DOWNLOAD],
+    deciding: [{ source: '/why' }],
+    overruled: [{}, {}],
+  });
   expect(await explain(home)).toMatchObject({ deciding: [{ ofHome: true }] });
   const outside = await explain('/why', (await addUser({ groups: ['red'] })).login);
   expect([outside.allow, outside.seenAs]).toEqual([[], undefined]);

@@ -37,7 +37,12 @@ describe('a quota', () => {
     await upload.interrupt();
     expect([await user.ls(), user.staged()]).toEqual([['a'], []]);
     await user.put('b', bytes(400));
-    expect(await user.usage()).toMatchObject({ quota: 1000n, fileBytes: 1000n, unfinishedBytes: 0n, usedKilobytes: 1n });
+    expect(await user.usage()).toMatchObject({
+      quota: 1000n,
+      fileBytes: 1000n,
+      unfinishedBytes: 0n,
+      usedKilobytes: 1n,
+    });
     const refusals = await waitFor('both events', async () => {
       const found = (await user.events(1)).filter(({ reason }) => reason === 'quota');
       return found.length >= 2 && found;
@@ -110,7 +115,10 @@ describe('a quota', () => {
     await backends
       .adminClient(MountService)
       .createMount({ site, mount: { path: `${user.home}/box`, target: `box-${user.login}`, create: true } });
-    await user.grant(outside, Array.from({ length: 11 }, (_, index) => index + 1));
+    await user.grant(
+      outside,
+      Array.from({ length: 11 }, (_, index) => index + 1),
+    );
     for (const path of ['file', 'folder/deep/file']) user.plant(`${outside}/${path}`, bytes(1001));
     await user.put('box/big', bytes(1001));
     for (const from of [`${outside}/file`, `${outside}/folder`, 'box/big']) {

@@ -15,7 +15,12 @@ const { instance, api, addUser } = started;
 const site = 'default';
 const second = await startSecondGateway(instance);
 afterAll(() => second.stop());
-const accountOf = (login: string, { ports } = { ports: instance.ports }) => ({ site: started, ports, login, password: PASSWORD });
+const accountOf = (login: string, { ports } = { ports: instance.ports }) => ({
+  site: started,
+  ports,
+  login,
+  password: PASSWORD,
+});
 const protocols = Object.entries(PROTOCOLS).filter(([name]) => name !== 'SFTP' || requirePeers('sftp'));
 const ALL = RightSchema.values.map(({ number }): Right => number).slice(1);
 
@@ -31,11 +36,23 @@ function allow(login: string, path: string, rights: Right[]) {
 const TRIALS: [Right, (client: FileClient, at: string, user: User) => Promise<boolean>, Right[]?][] = [
   [Right.UPLOAD, (client, at, user) => client.put(`${at}/new`, 'new').then(() => user.content(`${at}/new`) === 'new')],
   [Right.DOWNLOAD, async (client, at) => (await client.get(`${at}/file`)) === 'old'],
-  [Right.APPEND, (client, at, user) => client.append(`${at}/file`, 'old', 'er').then(() => user.content(`${at}/file`) === 'older')],
+  [
+    Right.APPEND,
+    (client, at, user) => client.append(`${at}/file`, 'old', 'er').then(() => user.content(`${at}/file`) === 'older'),
+  ],
   [Right.DELETE, (client, at, user) => client.remove(`${at}/file`).then(() => !existsSync(user.onDisk(`${at}/file`)))],
-  [Right.RENAME, (client, at, user) => client.rename(`${at}/file`, `${at}/new`).then(() => user.content(`${at}/new`) === 'old')],
-  [Right.CREATE_FOLDER, (client, at, user) => client.makeFolder(`${at}/new`).then(() => existsSync(user.onDisk(`${at}/new`)))],
-  [Right.DELETE_FOLDER, (client, at, user) => client.removeFolder(`${at}/folder`).then(() => !existsSync(user.onDisk(`${at}/folder`)))],
+  [
+    Right.RENAME,
+    (client, at, user) => client.rename(`${at}/file`, `${at}/new`).then(() => user.content(`${at}/new`) === 'old'),
+  ],
+  [
+    Right.CREATE_FOLDER,
+    (client, at, user) => client.makeFolder(`${at}/new`).then(() => existsSync(user.onDisk(`${at}/new`))),
+  ],
+  [
+    Right.DELETE_FOLDER,
+    (client, at, user) => client.removeFolder(`${at}/folder`).then(() => !existsSync(user.onDisk(`${at}/folder`))),
+  ],
   [Right.LIST, async (client, at) => (await client.list(at)).includes('file')],
   [Right.SHOW_IN_PARENT, async (client, at) => (await client.list(at)).includes('folder'), [Right.LIST]],
   [Right.SHOW_HIDDEN, async (client, at) => (await client.list(at)).includes('.hidden'), [Right.LIST]],
@@ -63,7 +80,9 @@ describe.each(protocols)('over %s', (_, connect) => {
       expect(await attempt(client, `only${flag}`, user), `with only ${Right[flag]}`).toBe(true);
       const before = stateOf(`without${flag}`);
       const outcome = await attempt(client, `without${flag}`, user).catch((error: Error) => error.message);
-      expect(String(outcome), `without ${Right[flag]}`).toMatch(flag >= Right.LIST ? /^false$/ : /denied|needs the right/);
+      expect(String(outcome), `without ${Right[flag]}`).toMatch(
+        flag >= Right.LIST ? /^false$/ : /denied|needs the right/,
+      );
       expect(stateOf(`without${flag}`)).toEqual(before);
     }
   });
@@ -81,7 +100,8 @@ describe.each(protocols)('over %s', (_, connect) => {
     await expect(client.rename('b.exe.part', 'b.exe')).rejects.toThrow(refusal);
     await client.remove('old.exe');
     expect(readdirSync(user.onDisk())).toEqual(['a.txt']);
-    for (const type of ['file.uploadFailed', 'file.downloadFailed']) expect(await reasons(user, type)).toEqual(['bannedFile']);
+    for (const type of ['file.uploadFailed', 'file.downloadFailed'])
+      expect(await reasons(user, type)).toEqual(['bannedFile']);
   });
 
   test('an upload over the quota is refused, and one that fills it is stored in a mounted home', async () => {
@@ -99,7 +119,10 @@ describe.each(protocols)('over %s', (_, connect) => {
 
 test('a quota holds for uploads that are split over two gateways, and for one that was interrupted', async () => {
   const user = await addUser({ settings: { quota: BigInt(10 * MIB) } });
-  const [here, there] = await Promise.all([signInByFtp(accountOf(user.login)), signInByFtp(accountOf(user.login, second))]);
+  const [here, there] = await Promise.all([
+    signInByFtp(accountOf(user.login)),
+    signInByFtp(accountOf(user.login, second)),
+  ]);
   const first = await here.begin('STOR a');
   await write(first.socket.resume(), Buffer.alloc(6 * MIB));
   await waitFor('the first upload to be staged', () => user.stagedBytes() === 6 * MIB);
@@ -112,7 +135,9 @@ test('a quota holds for uploads that are split over two gateways, and for one th
   expect(await there.put('STOR b', Buffer.alloc(4 * MIB + 1))).toMatch(/^552/);
   await there.must('DELE a');
 
-  const replies = await Promise.all([here, there].map((client, index) => client.put(`STOR ${index}`, Buffer.alloc(6 * MIB))));
+  const replies = await Promise.all(
+    [here, there].map((client, index) => client.put(`STOR ${index}`, Buffer.alloc(6 * MIB))),
+  );
   expect(replies.map((reply) => reply.slice(0, 3)).toSorted()).toEqual(['226', '552']);
   expect(await there.put('STOR rest', Buffer.alloc(4 * MIB))).toMatch(/^226/);
   expect((await api.home.getUsage({ site, login: user.login })).usage).toMatchObject({ usedKilobytes: 10n * 1024n });
@@ -152,7 +177,12 @@ test.runIf(requirePeers('gpg'))("a rule's output keeps to the bans, and to its u
       {
         name: 'Decrypt',
         on: 'file.uploaded',
-        steps: [{ if: { all: [{ property: 'FS.FILE_NAME', matches: '*.pgp' }] }, then: [{ pgp: { operation: 'decrypt', key: 'intake' } }] }],
+        steps: [
+          {
+            if: { all: [{ property: 'FS.FILE_NAME', matches: '*.pgp' }] },
+            then: [{ pgp: { operation: 'decrypt', key: 'intake' } }],
+          },
+        ],
       },
       { name: 'Full', on: 'user.quotaExceeded', steps: [{ log: { message: 'No room for %FS.FILE_NAME%' } }] },
     ],
@@ -169,7 +199,8 @@ test.runIf(requirePeers('gpg'))("a rule's output keeps to the bans, and to its u
 
   expect(await waitFor('the output', () => readFileSync(join(target, 'Copy of wages.csv'), 'utf8'))).toBe('mine');
   expect(readFileSync(join(target, 'wages.csv'), 'utf8')).toBe("someone else's");
-  const said = async () => (await api.audit.listRecords({ user: user.login })).records.map(({ event }) => event?.message).join();
+  const said = async () =>
+    (await api.audit.listRecords({ user: user.login })).records.map(({ event }) => event?.message).join();
   for (const text of ['bans files', 'quota of 100kB', 'No room for bomb']) {
     await waitFor(text, async () => (await said()).includes(text));
   }
@@ -203,7 +234,9 @@ describe('price-list.yaml', () => {
       cli('folders mount /Archive archive --create'),
       cli('folders usage mill --recount'),
     ]);
-    expect(explained).toMatch(/may do: download, list, showInParent[^]*Banned +by \*\.exe[^]*yes +group price-readers +\/Usr\/mill\/prices/);
+    expect(explained).toMatch(
+      /may do: download, list, showInParent[^]*Banned +by \*\.exe[^]*yes +group price-readers +\/Usr\/mill\/prices/,
+    );
     expect(misspelt).toContain('"upload"');
     expect(mounted).toContain('/Archive now leads to archive');
     expect(usage).toMatch(/\/Usr\/mill +1 +0 +8MiB/);

@@ -14,6 +14,7 @@ export const DEBIAN_PEERS = {
   paramiko: { package: 'python3-paramiko', file: '/usr/lib/python3/dist-packages/paramiko' },
   'scp.py': { package: 'python3-scp', file: '/usr/lib/python3/dist-packages/scp.py' },
   asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },
+  aiosmtpd: { package: 'python3-aiosmtpd', file: '/usr/lib/python3/dist-packages/aiosmtpd' },
   rclone: { package: 'rclone', file: '/usr/bin/rclone' },
   lftp: { package: 'lftp', file: '/usr/bin/lftp' },
   nginx: { package: 'nginx', file: '/usr/sbin/nginx' },

@@ -19,6 +19,7 @@ export { claimPortOffset, type PortClaim } from './port-offsets.ts';
 export { startProftpd, type Proftpd } from './proftpd.ts';
 export { run, start, type Outcome, type RunOptions, type Started } from './run.ts';
 export { startSecondGateway, type SecondGateway } from './second-gateway.ts';
+export { startSmtpServer, type ReceivedMail, type SmtpServer } from './smtp-server.ts';
 export { makeSshKey, openSshClient, sftp, type SshKey, type SshLogin } from './ssh-client.ts';
 export { startSshd, type Sshd } from './sshd.ts';
 export { temporaryFolder } from './temporary-folder.ts';

@@ -28,6 +28,12 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   },
   'ip-rules': { summary: 'Allow and deny addresses', load: () => import('./commands/ip-rules.command.ts') },
   bans: { summary: 'List and lift automatic bans', load: () => import('./commands/bans.command.ts') },
+  groups: { summary: 'Manage the groups of a site', load: () => import('./commands/groups.command.ts') },
+  mail: { summary: 'Test the SMTP settings', load: () => import('./commands/mail.command.ts') },
+  explain: {
+    summary: 'Say what a user may do at a path, or what a setting is, and why',
+    load: () => import('./commands/explain.command.ts'),
+  },
   runs: { summary: 'List, show, retry and delete the runs of rules', load: () => import('./commands/runs.command.ts') },
   audit: { summary: 'Read and verify the audit trail', load: () => import('./commands/audit.command.ts') },
   keys: { summary: 'Manage SSH keys and show OpenPGP keys', load: () => import('./commands/keys.command.ts') },

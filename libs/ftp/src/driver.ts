@@ -5,7 +5,11 @@ export interface FtpDriver {
   /** Judges the control connection's TLS before any command that comes through it. A failure ends the connection. */
   admit(socket: TLSSocket): Promise<void>;
   /** Asked with no password at USER, since a certificate may be enough. */
-  signIn(login: string, password?: string, newPassword?: string): Promise<FtpUser | PasswordDemand | 'incomplete' | 'refused' | 'error'>;
+  signIn(
+    login: string,
+    password?: string,
+    newPassword?: string,
+  ): Promise<FtpUser | PasswordDemand | 'incomplete' | 'refused' | 'error'>;
   /** The client has sent REIN, and has no file open. */
   startAgain(): void;
   /** Hears of each line from the client, and whether it is a command that is known. */

@@ -36,7 +36,12 @@ export const ROUTES: readonly Route[] = [
       DELETE: forUser(terminate),
     },
   },
-  { name: 'account', depth: [0, 1], isWebService: false, methods: { GET: forAnyone(showForm), HEAD: forAnyone(showForm), POST: forAnyone(submitForm) } },
+  {
+    name: 'account',
+    depth: [0, 1],
+    isWebService: false,
+    methods: { GET: forAnyone(showForm), HEAD: forAnyone(showForm), POST: forAnyone(submitForm) },
+  },
   {
     name: 'token',
     depth: [0, 0],

@@ -31,6 +31,12 @@ export function foldWord(word: string): string {
   return word.toLowerCase().normalize('NFC');
 }
 
+/** Of a dictionary, which has one a line. */
+export function wordsIn(text = ''): Set<string> {
+  const lines = text.split(/[\r\n]+/).map((line) => foldWord(line.trim()));
+  return new Set(lines.filter((line) => line !== ''));
+}
+
 function rulesOf(policy: PasswordComplexity | undefined): Rule[] {
   const requirements = requirementsOf(policy);
   return requirements ? [...rulesFor(requirements)] : [];

@@ -28,11 +28,16 @@ export type Requirements = Omit<typeof DEFAULT_COMPLEXITY, 'enabled' | 'classes'
   readonly classes: (typeof CLASSES)[number][];
 };
 
+/** Whether a level that holds this sets the policy, and does not inherit it. */
+export function isStated(policy: PasswordComplexity | undefined): boolean {
+  return policy !== undefined && PasswordComplexitySchema.fields.some((field) => isFieldSet(policy, field));
+}
+
 /** The policy with its defaults filled in. Undefined if it is off. */
 export function requirementsOf(
   policy: PasswordComplexity = create(PasswordComplexitySchema),
 ): Requirements | undefined {
-  if (!(policy.enabled ?? PasswordComplexitySchema.fields.some((field) => isFieldSet(policy, field)))) return undefined;
+  if (!(policy.enabled ?? isStated(policy))) return undefined;
   const classes = CLASSES.filter(({ id }) => policy.classes.length === 0 || policy.classes.includes(id));
   return {
     minLength: policy.minLength ?? DEFAULT_COMPLEXITY.minLength,

@@ -23,13 +23,17 @@ export function readSettings({ set, inherit = [] }: SettingOptions): { settings?
   const settings = set && readParameters(AccountSettingsSchema, set).message;
   const given = settings ? maskOf(AccountSettingsSchema, settings) : [];
   for (const setting of inherit) {
-    // Reading it as a null finds a misspelt name, and offers the right one.
-    const patch = setting.split('.').reduceRight<unknown>((inner, name) => ({ [name]: inner }), null);
-    readJson(AccountSettingsSchema, JSON.stringify(patch));
+    requireSetting(setting);
     if (given.includes(maskPathOf(setting)))
       throw new QuaysideError('invalid', `Give "${setting}" to --set or to --inherit, not to both`);
   }
   return { settings, cleared: inherit.map((setting) => `settings.${maskPathOf(setting)}`) };
+}
+
+/** Reading it as a null finds a misspelt name, and offers the right one. */
+export function requireSetting(setting: string): void {
+  const patch = setting.split('.').reduceRight<unknown>((inner, name) => ({ [name]: inner }), null);
+  readJson(AccountSettingsSchema, JSON.stringify(patch));
 }
 
 function collectPair(text: string, earlier: [string, string][] = []): [string, string][] {

@@ -17,7 +17,7 @@ interface Row {
 const SETTINGS: Listing<Row> = {
   columns: {
     SETTING: ({ setting }) => setting,
-    VALUE: ({ value }) => (typeof value === 'object' ? JSON.stringify(value) : String(value)),
+    VALUE: ({ value }) => textOfSetting(value),
     INHERITED: ({ inherited }) => inherited,
     'DECIDED BY': ({ level }) => level,
   },
@@ -28,13 +28,22 @@ export function printSettings(options: OutputOptions, effective = create(Effecti
   const document = toDocument(AccountSettingsSchema, effective.settings ?? create(AccountSettingsSchema));
   const rows = effective.sources.map(({ setting, inherited, level }) => ({
     setting,
-    value: setting.split('.').reduce<DocumentValue>(fieldOf, document),
+    value: valueAt(document, setting) ?? '',
     inherited,
     level: enumName(SettingLevelSchema, level),
   }));
   printList(options, SETTINGS, rows);
 }
 
-function fieldOf(parent: DocumentValue, name: string): DocumentValue {
-  return typeof parent === 'object' && !Array.isArray(parent) ? (parent[name] ?? '') : '';
+export function valueAt(document: DocumentValue, path: string): DocumentValue | undefined {
+  return path
+    .split('.')
+    .reduce<DocumentValue | undefined>(
+      (parent, name) => (typeof parent === 'object' && !Array.isArray(parent) ? parent[name] : undefined),
+      document,
+    );
+}
+
+export function textOfSetting(value: DocumentValue | undefined): string {
+  return typeof value === 'object' ? JSON.stringify(value) : String(value ?? 'not set');
 }

@@ -32,7 +32,12 @@ export async function submitForm(call: Call): Promise<void> {
   return exchange.reply(200, PAGE_HEADERS, outcomePage(form, outcome));
 }
 
-function formOf({ exchange, target, policy, accounts }: Call): { form: Form; path: string; offersReset: boolean; accounts: Accounts } {
+function formOf({ exchange, target, policy, accounts }: Call): {
+  form: Form;
+  path: string;
+  offersReset: boolean;
+  accounts: Accounts;
+} {
   const form = FORMS.get(target.names[0] ?? '');
   const { accountPage } = policy;
   if (!form || !accounts || !accountPage || (form.isPartOfReset && !accountPage.offersReset))

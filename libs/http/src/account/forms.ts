@@ -31,7 +31,11 @@ export const FORMS: ReadonlyMap<string, Form> = new Map<string, Form>([
     '',
     {
       title: 'Change your password',
-      fields: [LOGIN, { name: 'password', label: 'Present password', autocomplete: 'current-password' }, ...NEW_PASSWORD],
+      fields: [
+        LOGIN,
+        { name: 'password', label: 'Present password', autocomplete: 'current-password' },
+        ...NEW_PASSWORD,
+      ],
       button: 'Change password',
       isPartOfReset: false,
       async submit(accounts, value, client) {
@@ -71,6 +75,7 @@ export const FORMS: ReadonlyMap<string, Form> = new Map<string, Form>([
 
 /** A program need not give it twice. */
 function newPasswordIn(value: Values): string {
-  if (![value('newPassword'), ''].includes(value('again'))) throw new Refusal('invalid', 'The two new passwords differ');
+  if (![value('newPassword'), ''].includes(value('again')))
+    throw new Refusal('invalid', 'The two new passwords differ');
   return value('newPassword');
 }

@@ -49,7 +49,9 @@ function page({ title }: Form, lines: string[]): string {
 }
 
 function inputOf({ name, label, autocomplete }: Field, value: Values): string {
-  const kind = autocomplete.endsWith('password') ? 'type="password"' : `autocapitalize="none" value="${escaped(value(name))}"`;
+  const kind = autocomplete.endsWith('password')
+    ? 'type="password"'
+    : `autocapitalize="none" value="${escaped(value(name))}"`;
   return `<label>${label} <input name="${name}" autocomplete="${autocomplete}" required ${kind}></label>`;
 }
 

@@ -6,12 +6,16 @@ import type {
   SiteConfiguration,
 } from '@quayside/contracts/admin/v1/configuration';
 import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
+import type { Site } from '@quayside/contracts/admin/v1/sites';
+import type { Dictionary } from '@quayside/contracts/auth/v1/dictionaries';
+import type { Template } from '@quayside/contracts/auth/v1/templates';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { maskPathOf } from '@quayside/document';
 import { hasCode, type Violation } from '@quayside/errors';
 import { KINDS, SERVER_KINDS, SERVER_SETTINGS_KIND, SITE_KIND, type Kind } from '../resources/kind.catalogue.ts';
 import type { Owners, Scope } from '../resources/owners.client.ts';
 import { CALLS_AT_ONCE, mapConcurrently } from './concurrency.ts';
+import { weakPasswordsIn } from './password.checker.ts';
 import type { Batch, Entry, Item } from './plan.model.ts';
 import { danglingIn, Stock } from './reference.checker.ts';
 
@@ -71,6 +75,17 @@ export class PlanDraft {
       for (const violation of danglingIn(batch.kind, items, batch.entries, site, visible))
         this.violations.push(violation);
       await this.tryPruning(batch, own.at);
+    }
+    const entries = stocks.find(({ batch }) => batch.kind.plural === 'users')?.batch.entries ?? [];
+    const toBe = <Resource>(plural: string): Resource[] =>
+      visible.filter(({ batch }) => batch.kind.plural === plural).flatMap((stock) => stock.resources as Resource[]);
+    for (const { result } of ownEntries) {
+      const surroundings = {
+        site: result as Site,
+        templates: toBe<Template>('templates'),
+        dictionaries: toBe<Dictionary>('dictionaries'),
+      };
+      for (const violation of weakPasswordsIn(entries, surroundings)) this.violations.push(violation);
     }
     return stocks.map(({ batch }) => batch);
   }

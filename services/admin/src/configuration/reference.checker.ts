@@ -7,6 +7,8 @@ import type { Batch, Entry, Item } from './plan.model.ts';
 
 /** What there will be of one kind once the configuration is applied. */
 export class Stock {
+  /** The stored ones that stay, then those of the configuration, which take the place of their namesakes. */
+  readonly resources: Message[];
   private readonly names: Set<string>;
   private readonly ids: Set<string | undefined>;
 
@@ -19,6 +21,7 @@ export class Stock {
     const pruned = new Set(batch.pruned);
     const kept: (Message & { meta?: Meta })[] = stored.filter((resource) => !pruned.has(kind.nameOf(resource)));
     const all = [...items.map(({ given }) => given), ...kept];
+    this.resources = [...kept, ...batch.entries.map(({ result }) => result)];
     this.names = new Set(all.map((resource) => kind.fold(kind.nameOf(resource))));
     this.ids = new Set(kept.map(({ meta }) => meta?.id));
   }

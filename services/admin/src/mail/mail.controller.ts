@@ -34,7 +34,12 @@ export class MailController {
       // Not "unavailable", which clients take for an outage of Quayside itself.
       throw new QuaysideError('conflict', posting.failure);
     }
-    await this.outbox.record({ type: 'mail.sent', actor, reason: 'test', message: `To ${posting.accepted.join(', ')}` });
+    await this.outbox.record({
+      type: 'mail.sent',
+      actor,
+      reason: 'test',
+      message: `To ${posting.accepted.join(', ')}`,
+    });
     return { recipients: posting.accepted };
   }
 

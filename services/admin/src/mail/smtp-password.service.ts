@@ -23,7 +23,11 @@ export class SmtpPassword {
   }
 
   /** Checks the SMTP settings, and seals a new password into the row. The stored one goes with its login. */
-  async prepare({ row, next: { smtp }, dryRun }: Draft<typeof ServerSettingsSchema, ServerSettingsRow>): Promise<string[]> {
+  async prepare({
+    row,
+    next: { smtp },
+    dryRun,
+  }: Draft<typeof ServerSettingsSchema, ServerSettingsRow>): Promise<string[]> {
     const given = smtp?.password;
     const keepsStored = !given && Boolean(smtp?.login && row.sealedSmtpPassword);
     const violations = smtpViolations(smtp, keepsStored || Boolean(given));

@@ -61,7 +61,13 @@ async function connectTo(host: string, port: number): Promise<Socket> {
   const addresses = await lookup(host, { all: true });
   if (addresses.some(({ address }) => isRefusedAddress(address)))
     throw new Error('it leads to a link-local or cloud metadata address');
-  const socket = connect({ host, port, signal, autoSelectFamily: true, lookup: (_, __, done) => done(null, addresses) });
+  const socket = connect({
+    host,
+    port,
+    signal,
+    autoSelectFamily: true,
+    lookup: (_, __, done) => done(null, addresses),
+  });
   await once(socket, 'connect');
   // The mailer has listeners of its own, but not at every moment.
   return socket.on('error', () => undefined);

@@ -7,7 +7,7 @@ import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
 import { UserSchema } from '@quayside/contracts/auth/v1/users';
 import type { Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
-import { foldWord } from '@quayside/password-policy';
+import { wordsIn } from '@quayside/password-policy';
 import { foldName, ResourceStores, type ResourceStore } from '@quayside/resources';
 import { DictionaryRow } from './dictionary.entity.ts';
 
@@ -59,11 +59,6 @@ export class Dictionaries {
     this.loaded.set(key, { id: row.id, version: row.version, words });
     return words;
   }
-}
-
-function wordsIn(text = ''): Set<string> {
-  const lines = text.split(/[\r\n]+/).map((line) => foldWord(line.trim()));
-  return new Set(lines.filter((line) => line !== ''));
 }
 
 async function requireUnused(tx: Transaction, key: string): Promise<void> {

@@ -10,7 +10,10 @@ export class UserImportController {
     private readonly sites: SiteCopies,
   ) {}
 
-  async importUsers(request: api.ImportUsersRequest, { actor }: CallContext): Reply<typeof api.ImportUsersResponseSchema> {
+  async importUsers(
+    request: api.ImportUsersRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.ImportUsersResponseSchema> {
     await this.sites.ensure(request);
     return this.imports.run(request, actor);
   }

@@ -3,7 +3,12 @@ import { create, toBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { findViolations } from '@quayside/contracts';
 import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
-import { ImportUsersResponseSchema, type ImportedUser, type ImportUsersRequest, type ImportUsersResponse } from '@quayside/contracts/auth/v1/user_import';
+import {
+  ImportUsersResponseSchema,
+  type ImportedUser,
+  type ImportUsersRequest,
+  type ImportUsersResponse,
+} from '@quayside/contracts/auth/v1/user_import';
 import { UserSchema, type User } from '@quayside/contracts/auth/v1/users';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
@@ -46,7 +51,10 @@ export class UserImport {
 
   async run({ site, users, dryRun }: ImportUsersRequest, actor: Actor): Promise<ImportUsersResponse> {
     if (users.length > MAX_USERS || users.filter(({ password }) => password).length > MAX_PASSWORDS)
-      throw invalidField('users', `expected at most ${MAX_USERS}, of whom ${MAX_PASSWORDS} with a password that is no hash`);
+      throw invalidField(
+        'users',
+        `expected at most ${MAX_USERS}, of whom ${MAX_PASSWORDS} with a password that is no hash`,
+      );
     const response = create(ImportUsersResponseSchema);
     const newcomers = await this.database.use((manager) => this.check(manager, site, users, response));
     if (response.faults.length > 0) return response;
@@ -55,15 +63,31 @@ export class UserImport {
     return { ...response, added: await this.database.transaction((tx) => this.insert(tx, site, newcomers, actor)) };
   }
 
-  private async check(manager: Transaction, site: string, users: ImportedUser[], response: ImportUsersResponse): Promise<Newcomer[]> {
+  private async check(
+    manager: Transaction,
+    site: string,
+    users: ImportedUser[],
+    response: ImportUsersResponse,
+  ): Promise<Newcomer[]> {
     const keysIn = async (table: string, names: string[]): Promise<Map<string, string>> => {
       const keys = [...new Set(names.map(foldName))];
       const sql = `SELECT key, id FROM ${table} WHERE site = $1 AND key = ANY($2)`;
-      return new Map((await manager.query<{ key: string; id: string }[]>(sql, [site, keys])).map((row) => [row.key, row.id]));
+      return new Map(
+        (await manager.query<{ key: string; id: string }[]>(sql, [site, keys])).map((row) => [row.key, row.id]),
+      );
     };
-    const stored = await keysIn('users', users.map(({ login }) => login));
-    const groups = await keysIn('groups', users.flatMap((user) => user.groups));
-    const templates = await keysIn('templates', users.flatMap(({ template }) => template ?? []));
+    const stored = await keysIn(
+      'users',
+      users.map(({ login }) => login),
+    );
+    const groups = await keysIn(
+      'groups',
+      users.flatMap((user) => user.groups),
+    );
+    const templates = await keysIn(
+      'templates',
+      users.flatMap(({ template }) => template ?? []),
+    );
     const lineageOf = await readParents(manager, site, [...templates.values()]);
     const refuseKeptHome = await readKeptHomes(manager, site);
 
@@ -81,7 +105,14 @@ export class UserImport {
       refuseKeptHome(user, settings);
       user.sshKeys = normalSshKeys(user.sshKeys);
       await this.given.check(manager, user, settings);
-      return { id: randomUUID(), user, settings, templateId, groupIds, mustChangePassword: imported.mustChangePassword };
+      return {
+        id: randomUUID(),
+        user,
+        settings,
+        templateId,
+        groupIds,
+        mustChangePassword: imported.mustChangePassword,
+      };
     };
 
     const newcomers: Newcomer[] = [];
@@ -119,7 +150,10 @@ export class UserImport {
     );
     const ids = new Set(inserted.map(({ id }) => id));
     const added = newcomers.filter(({ id }) => ids.has(id));
-    await this.groups.addMemberships(tx, added.flatMap(({ id, groupIds }) => groupIds.map((groupId) => [id, groupId] as const)));
+    await this.groups.addMemberships(
+      tx,
+      added.flatMap(({ id, groupIds }) => groupIds.map((groupId) => [id, groupId] as const)),
+    );
     const events = added.map(({ id, user: { login } }) => {
       const change = { kind: 'user', name: login };
       return { type: 'user.created', site, actor: { ...by, user: login, userId: id }, change };

@@ -35,11 +35,16 @@ export class GivenPassword {
     });
     const reuse = password && (await this.rules.historyFault(row, settings.passwordHistory ?? 0, password));
     if (reuse) throw invalidField('password', `${reuse} (passwordHistory)`);
-    if (!dryRun) this.rules.replace(row, password ? await this.passwords.hash(password) : (passwordHash ?? null), settings);
+    if (!dryRun)
+      this.rules.replace(row, password ? await this.passwords.hash(password) : (passwordHash ?? null), settings);
     return ['password'];
   }
 
-  async check(manager: Transaction, { login, password, passwordHash }: Given, settings: AccountSettings): Promise<void> {
+  async check(
+    manager: Transaction,
+    { login, password, passwordHash }: Given,
+    settings: AccountSettings,
+  ): Promise<void> {
     if (password === '') throw invalidField('password', 'cannot be empty; leave it out for an account with none');
     if (passwordHash !== undefined) {
       const problem = password === undefined ? problemWithHash(passwordHash) : 'cannot be given beside a password';
@@ -52,8 +57,11 @@ export class GivenPassword {
 
   private async isPresent(row: UserRow, { password, passwordHash }: Given): Promise<boolean> {
     if (!row.passwordHash) return password === undefined && passwordHash === undefined;
-    if (passwordHash === undefined) return Boolean(password) && this.passwords.matches(row.passwordHash, password ?? '');
+    if (passwordHash === undefined)
+      return Boolean(password) && this.passwords.matches(row.passwordHash, password ?? '');
     if (password !== undefined) return false;
-    return passwordHash === row.passwordHash || (!!row.importMark && this.passwords.matches(row.importMark, passwordHash));
+    return (
+      passwordHash === row.passwordHash || (!!row.importMark && this.passwords.matches(row.importMark, passwordHash))
+    );
   }
 }

@@ -51,10 +51,14 @@ export class KeptPasswords {
 
   async recall(row: UserRow): Promise<string> {
     if (!(await this.isWanted(row.site)))
-      throw new QuaysideError('denied', "The site keeps no user's password for rules; set its accounts.credentialsInRules");
+      throw new QuaysideError(
+        'denied',
+        "The site keeps no user's password for rules; set its accounts.credentialsInRules",
+      );
     const context = keyOf(row);
     const sealed = this.kept.get(context)?.sealed ?? (await this.askOthers(context));
-    if (!sealed) throw new QuaysideError('notFound', "The user's password is not at hand until they next sign in with it");
+    if (!sealed)
+      throw new QuaysideError('notFound', "The user's password is not at hand until they next sign in with it");
     return Buffer.from((await this.secrets.open({ context, sealed })).plaintext).toString();
   }
 

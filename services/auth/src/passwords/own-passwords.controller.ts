@@ -46,7 +46,10 @@ export class OwnPasswordsController {
       throw new QuaysideError('denied', 'The present password was refused');
     }
     const settings = await this.database.use((manager) => settingsOf(manager, seen));
-    await this.kept.keep(await this.own.change({ row: seen, settings, newPassword, connection, reason: 'user' }), newPassword);
+    await this.kept.keep(
+      await this.own.change({ row: seen, settings, newPassword, connection, reason: 'user' }),
+      newPassword,
+    );
     return {};
   }
 
@@ -65,7 +68,10 @@ export class OwnPasswordsController {
     return {};
   }
 
-  async getKeptCredentials({ site, userId }: api.GetKeptCredentialsRequest): Reply<typeof api.GetKeptCredentialsResponseSchema> {
+  async getKeptCredentials({
+    site,
+    userId,
+  }: api.GetKeptCredentialsRequest): Reply<typeof api.GetKeptCredentialsResponseSchema> {
     const row = await this.users.withId(site, userId);
     return { login: this.users.actorOf(row).user, password: await this.kept.recall(row) };
   }

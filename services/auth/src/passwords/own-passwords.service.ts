@@ -71,7 +71,11 @@ export class OwnPasswords {
     });
   }
 
-  private async refusalOf({ row, settings, newPassword }: OwnChange): Promise<{ reason: string; message: string } | undefined> {
+  private async refusalOf({
+    row,
+    settings,
+    newPassword,
+  }: OwnChange): Promise<{ reason: string; message: string } | undefined> {
     if (!settings.passwordChange?.allowed && !row.mustChangePassword)
       return { reason: 'passwordChange', message: 'Only an administrator can change the password of this account' };
     const because = (reason: string, fault: string): { reason: string; message: string } => {

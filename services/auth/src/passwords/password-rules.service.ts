@@ -18,7 +18,12 @@ export class PasswordRules {
   ) {}
 
   /** Each goes on from "The password". */
-  async complexityFaults(manager: Transaction, settings: AccountSettings, login: string, password: string): Promise<string[]> {
+  async complexityFaults(
+    manager: Transaction,
+    settings: AccountSettings,
+    login: string,
+    password: string,
+  ): Promise<string[]> {
     const policy = settings.passwordComplexity;
     return complexityFaults(policy, { login, password, words: await this.dictionaries.wordsOf(manager, policy) });
   }
@@ -31,7 +36,11 @@ export class PasswordRules {
     return undefined;
   }
 
-  async generate(manager: Transaction, { passwordComplexity: policy }: AccountSettings, login: string): Promise<string> {
+  async generate(
+    manager: Transaction,
+    { passwordComplexity: policy }: AccountSettings,
+    login: string,
+  ): Promise<string> {
     return generatePassword(policy, { login, words: await this.dictionaries.wordsOf(manager, policy) });
   }
 

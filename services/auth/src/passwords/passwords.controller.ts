@@ -33,7 +33,10 @@ export class PasswordsController {
     private readonly signals: Signals,
   ) {}
 
-  resetPassword(request: api.ResetPasswordRequest, { actor }: CallContext): Reply<typeof api.ResetPasswordResponseSchema> {
+  resetPassword(
+    request: api.ResetPasswordRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.ResetPasswordResponseSchema> {
     const { site, login } = request;
     return this.users.holding(request, async (tx, row) => {
       const password = request.password || (await this.rules.generate(tx, await settingsOf(tx, row), login));
@@ -49,7 +52,10 @@ export class PasswordsController {
     });
   }
 
-  forcePasswordChange(request: api.ForcePasswordChangeRequest, { actor }: CallContext): Reply<typeof api.ForcePasswordChangeResponseSchema> {
+  forcePasswordChange(
+    request: api.ForcePasswordChangeRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.ForcePasswordChangeResponseSchema> {
     return this.users.holding(request, async (tx, row) => {
       if (!row.passwordHash) throw new QuaysideError('conflict', `The user "${request.login}" has no password`);
       await this.demandChange(tx, row, true, actor);
@@ -57,17 +63,27 @@ export class PasswordsController {
     });
   }
 
-  checkPassword({ site, login, password }: api.CheckPasswordRequest, context: CallContext): Reply<typeof api.CheckPasswordResponseSchema> {
+  checkPassword(
+    { site, login, password }: api.CheckPasswordRequest,
+    context: CallContext,
+  ): Reply<typeof api.CheckPasswordResponseSchema> {
     return this.database.use(async (manager) => {
       const row = await this.users.store.require(manager, site, login);
       const matches = row.passwordHash !== null && (await this.passwords.matches(row.passwordHash, password));
       const actor = { ...context.actor, ...this.users.actorOf(row) };
       await this.outbox.record({ type: 'user.passwordChecked', site, actor, reason: matches ? 'right' : 'wrong' });
-      return { matches, faults: await this.rules.complexityFaults(manager, await settingsOf(manager, row), login, password) };
+      return {
+        matches,
+        faults: await this.rules.complexityFaults(manager, await settingsOf(manager, row), login, password),
+      };
     });
   }
 
-  async generatePassword({ site, login, template }: api.GeneratePasswordRequest): Reply<typeof api.GeneratePasswordResponseSchema> {
+  async generatePassword({
+    site,
+    login,
+    template,
+  }: api.GeneratePasswordRequest): Reply<typeof api.GeneratePasswordResponseSchema> {
     await this.copies.ensure({ site });
     return this.database.use(async (manager) => {
       const named = template === '' ? null : (await this.templates.store.require(manager, site, template)).id;

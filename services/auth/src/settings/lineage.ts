@@ -56,16 +56,32 @@ export async function readParents(
 }
 
 /** Reads what lies above these users of one site, and gives a way to look each of them up. */
-export async function readLineages(manager: Transaction, site: string, users: readonly Member[]): Promise<(user: Member) => Lineage> {
-  const lineageOf = await readParents(manager, site, users.map(({ templateId }) => templateId));
+export async function readLineages(
+  manager: Transaction,
+  site: string,
+  users: readonly Member[],
+): Promise<(user: Member) => Lineage> {
+  const lineageOf = await readParents(
+    manager,
+    site,
+    users.map(({ templateId }) => templateId),
+  );
   return ({ spec, templateId }) => lineageOf(templateId, fromBinary(UserSchema, spec).settings);
 }
 
-export async function settingsOf(manager: Transaction, user: Member & { readonly site: string }): Promise<AccountSettings> {
+export async function settingsOf(
+  manager: Transaction,
+  user: Member & { readonly site: string },
+): Promise<AccountSettings> {
   return (await readLineages(manager, user.site, [user]))(user).settings();
 }
 
 /** The same for a user who is not stored, or not in this state. */
-export async function inheritedSettings(manager: Transaction, site: string, templateId: string | null, own: AccountSettings | undefined): Promise<AccountSettings> {
+export async function inheritedSettings(
+  manager: Transaction,
+  site: string,
+  templateId: string | null,
+  own: AccountSettings | undefined,
+): Promise<AccountSettings> {
   return (await readParents(manager, site, [templateId]))(templateId, own).settings();
 }

@@ -46,7 +46,13 @@ export class Principals {
       fullName,
       email,
       description,
-      phone, fax, pager, comment, custom1, custom2, custom3,
+      phone,
+      fax,
+      pager,
+      comment,
+      custom1,
+      custom2,
+      custom3,
       credentialStamp: stampOf(row, settings, fingerprints, demandOf(settings, row, this.clock.now()) !== undefined),
     });
     return Object.assign(principal, { settings });

@@ -18,7 +18,14 @@ import { Credentials } from './credentials.service.ts';
 import { PasswordGate } from './password-gate.service.ts';
 import { Principals, type FullPrincipal } from './principals.service.ts';
 import { REFUSALS, type Refusal } from './refusals.ts';
-import { hasRightCredential, judge, judgeAccount, judgeStranger, takesPasswords, type Verdict } from './sign-in.policy.ts';
+import {
+  hasRightCredential,
+  judge,
+  judgeAccount,
+  judgeStranger,
+  takesPasswords,
+  type Verdict,
+} from './sign-in.policy.ts';
 import { basisOf } from './stamp.ts';
 
 interface Finding {
@@ -68,7 +75,8 @@ export class SignIn {
       return this.refuse(request, row, verdict.refusal);
     }
     if (!principal || !row) throw new Error('A sign-in was accepted for nobody');
-    const byPassword = request.token === '' && request.password !== undefined && takesPasswords(principal.settings, protocolOf(request));
+    const byPassword =
+      request.token === '' && request.password !== undefined && takesPasswords(principal.settings, protocolOf(request));
     if (request.newPassword !== undefined && !byPassword) return this.refuse(request, row, 'credentialNotAllowed');
     const objection = await this.admission.admit(request, principal);
     if (objection) return this.turnAway(request, row, objection);
@@ -107,7 +115,9 @@ export class SignIn {
     const principal = await this.principals.of(row);
     const verdict = judge(principal.settings, attempt);
     // Asking a barred account for its key would tell that the password is right.
-    const isProved = verdict === 'accepted' || ('refusal' in verdict ? verdict.refusal === 'accountDisabled' : evidence.password === 'right');
+    const isProved =
+      verdict === 'accepted' ||
+      ('refusal' in verdict ? verdict.refusal === 'accountDisabled' : evidence.password === 'right');
     return { verdict: (isProved && this.barOn(row, principal)) || verdict, row, principal };
   }
 
@@ -133,7 +143,11 @@ export class SignIn {
   }
 
   /** Nobody gets in before the record of it is committed. */
-  private record({ site, connection }: SignInRequest, { id, login }: FullPrincipal, { byPassword }: { byPassword: boolean }): Promise<void> {
+  private record(
+    { site, connection }: SignInRequest,
+    { id, login }: FullPrincipal,
+    { byPassword }: { byPassword: boolean },
+  ): Promise<void> {
     // A partner's sign-ins by key must not give a stranger new guesses at the password.
     const forgiven = byPassword ? `, failed_attempts = 0, recent_failures = '{}'` : '';
     return this.database.transaction(async (tx) => {

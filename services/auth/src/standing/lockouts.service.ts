@@ -21,7 +21,12 @@ export class Lockouts {
   ) {}
 
   /** Unless `always`, one that could not have signed the user in had it been right is not counted. */
-  async countFailure(tx: Transaction, seen: UserRow, connection: Connection | undefined, { always = false } = {}): Promise<void> {
+  async countFailure(
+    tx: Transaction,
+    seen: UserRow,
+    connection: Connection | undefined,
+    { always = false } = {},
+  ): Promise<void> {
     const row = await this.users.hold(tx, seen);
     if (!row) return;
     const settings = await settingsOf(tx, row);

@@ -36,7 +36,10 @@ export function homeKeyOf(user: User, settings: AccountSettings): string {
 }
 
 /** Gives a check that keeps a new user from getting, unasked, the home that a renamed user has kept. */
-export async function readKeptHomes(manager: Transaction, site: string): Promise<(user: User, settings: AccountSettings) => void> {
+export async function readKeptHomes(
+  manager: Transaction,
+  site: string,
+): Promise<(user: User, settings: AccountSettings) => void> {
   const rows = await manager.query<{ kept_home: string }[]>(
     'SELECT kept_home FROM users WHERE site = $1 AND kept_home IS NOT NULL',
     [site],

@@ -43,7 +43,11 @@ export class UsersController {
       const user = await this.users.store.create({ site, dryRun, within: tx }, request.user, actor);
       if (mailCredentials && dryRun) await this.mails.checkCredentialMail(tx, site, user.email);
       else if (mailCredentials)
-        await this.mails.addCredentials(tx, await this.users.store.require(tx, site, user.login), request.user?.password);
+        await this.mails.addCredentials(
+          tx,
+          await this.users.store.require(tx, site, user.login),
+          request.user?.password,
+        );
       return { user };
     });
   }
@@ -56,7 +60,9 @@ export class UsersController {
   async deleteUser(request: api.DeleteUserRequest, { actor }: CallContext): Reply<typeof api.DeleteUserResponseSchema> {
     const { site, login, deleteHome, dryRun } = request;
     if (deleteHome) {
-      const path = await this.database.use(async (db) => unsharedHomeOf(db, await this.users.store.require(db, site, login)));
+      const path = await this.database.use(async (db) =>
+        unsharedHomeOf(db, await this.users.store.require(db, site, login)),
+      );
       if (!dryRun) {
         // The user goes last, so that after a failure the same call finishes the job.
         const patch = create(api.UserSchema, { login, settings: { enabled: false } });
@@ -68,7 +74,10 @@ export class UsersController {
     return {};
   }
 
-  async renameUser({ site, login, newName }: api.RenameUserRequest, { actor }: CallContext): Reply<typeof api.RenameUserResponseSchema> {
+  async renameUser(
+    { site, login, newName }: api.RenameUserRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.RenameUserResponseSchema> {
     return { user: await this.users.store.rename({ site }, login, newName, actor) };
   }
 

@@ -9,7 +9,8 @@ import { Outbox } from '@quayside/events';
 import { foldName, ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { Groups } from '../groups/groups.service.ts';
 import { GivenPassword } from '../passwords/given-password.service.ts';
-import { inherit, type Resolved } from '../settings/inheritance.ts';
+import { DEFAULT_SETTINGS } from '../settings/defaults.ts';
+import { inherit, type Level, type Resolved } from '../settings/inheritance.ts';
 import { inheritedSettings, readLineages, settingsOf } from '../settings/lineage.ts';
 import { Standings } from '../standing/standings.service.ts';
 import { Templates } from '../templates/templates.service.ts';
@@ -70,7 +71,10 @@ export class Users {
   }
 
   /** The same by login, in a transaction of its own. */
-  holding<Result>({ site, login }: { site: string; login: string }, work: (tx: Transaction, row: UserRow) => Promise<Result>): Promise<Result> {
+  holding<Result>(
+    { site, login }: { site: string; login: string },
+    work: (tx: Transaction, row: UserRow) => Promise<Result>,
+  ): Promise<Result> {
     return this.database.transaction(async (tx) => {
       await this.store.lock(tx, site, login);
       return work(tx, await this.store.require(tx, site, login));
@@ -87,17 +91,28 @@ export class Users {
     await this.store.update({ site, dryRun: false, ifVersion: 0, within: tx }, patch, create(ActorSchema));
   }
 
-  async effectiveSettings(row: UserRow): Promise<{ template: string; effective: Resolved }> {
+  async effectiveSettings(row: UserRow): Promise<{ template: string; effective: Resolved; levels: Level[] }> {
     const lineageOf = await this.database.use((manager) => readLineages(manager, row.site, [row]));
     const { template, levels } = lineageOf(row);
-    return { template, effective: inherit(levels) };
+    return {
+      template,
+      effective: inherit(levels),
+      levels: [...levels, { level: SettingLevel.DEFAULT, settings: DEFAULT_SETTINGS }],
+    };
   }
 
   private async prepare(draft: UserDraft): Promise<string[]> {
     const { tx, row, next, previous, names } = draft;
     if (names('template')) await this.joinTemplate(draft);
     const settings = await this.settingsToBe(draft);
-    if (!previous) Object.assign(row, { wasEnabled: settings.enabled, activeAt: row.createdAt, earlierHashes: [], mustChangePassword: false, hasMadeFirstChange: false });
+    if (!previous)
+      Object.assign(row, {
+        wasEnabled: settings.enabled,
+        activeAt: row.createdAt,
+        earlierHashes: [],
+        mustChangePassword: false,
+        hasMadeFirstChange: false,
+      });
     normaliseHome(next, settings);
     if (!previous || next.home !== previous.home) {
       if (row.keptHome !== homeKeyOf(next, settings)) (await readKeptHomes(tx, row.site))(next, settings);

@@ -53,6 +53,13 @@ export class HttpProtocol implements Protocol {
     const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
     const { page = true, passwordReset } = site.accounts ?? {};
     const accountPage = page ? { offersReset: passwordReset !== PasswordReset.NONE } : undefined;
-    return { accountPage, domain, redirectPort, hsts, webServices, keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor) };
+    return {
+      accountPage,
+      domain,
+      redirectPort,
+      hsts,
+      webServices,
+      keepUploadsMs: millisecondsOf(uploads?.keepInterruptedFor),
+    };
   }
 }

@@ -126,7 +126,12 @@ export class Visit {
     this.renewSession('request');
   }
 
-  private async attempt(login: string, credentials: Credential[], client: string, mayContinue: boolean): Promise<SignInOutcome> {
+  private async attempt(
+    login: string,
+    credentials: Credential[],
+    client: string,
+    mayContinue: boolean,
+  ): Promise<SignInOutcome> {
     if (this.signedIn) this.renewSession('request');
     this.client = client;
     const result = await this.session.signIn(login, credentials, { mayContinue });

@@ -16,7 +16,13 @@ export function describeCredentials(credentials: readonly Credential[]): string 
 }
 
 export function requestFieldsOf(credentials: readonly Credential[]): MessageInitShape<typeof SignInRequestSchema> {
-  const fields: { password?: string; newPassword?: string; provenKey?: Uint8Array; certificateId?: string; token?: string } = {};
+  const fields: {
+    password?: string;
+    newPassword?: string;
+    provenKey?: Uint8Array;
+    certificateId?: string;
+    token?: string;
+  } = {};
   for (const each of credentials) {
     if ('password' in each) {
       fields.password = sendablePassword(each.password);

@@ -25,6 +25,11 @@ export class OwnPasswords {
   }
 
   async redeemCode(site: string, connection: Connection, code: string, newPassword: string): Promise<void> {
-    await this.auth.redeemResetCode({ site, connection, code: sendableText(code), newPassword: sendableText(newPassword) });
+    await this.auth.redeemResetCode({
+      site,
+      connection,
+      code: sendableText(code),
+      newPassword: sendableText(newPassword),
+    });
   }
 }

@@ -85,7 +85,7 @@ export class UploadAction implements Action<UploadSettings, Memo> {
   }
 
   private async toConnection(settings: UploadSettings, path: string, attempt: Attempt<Memo>): Promise<Sent> {
-    const connection = await this.connections.settingsOf(attempt.site, settings.connection);
+    const connection = await this.connections.settingsOf(attempt.site, settings.connection, attempt.actor?.userId);
     const { memo, round } = attempt;
     const remote = await openRemote(connection, attempt.signal);
     try {

@@ -27,8 +27,7 @@ export class Accounts {
     try {
       const { principal } = await this.auth.getPrincipal({ site: event.site, userId }, { signal });
       if (!principal) return undefined;
-      const { groups, fullName, email, description, home } = principal;
-      return { groups: groups.map(({ name }) => name), fullName, email, description, home };
+      return { ...principal, groups: principal.groups.map(({ name }) => name) };
     } catch (error) {
       if (hasCode(error, 'notFound')) return undefined;
       throw error;

@@ -16,6 +16,13 @@ export interface Account {
   readonly email: string;
   readonly description: string;
   readonly home: string;
+  readonly phone?: string;
+  readonly fax?: string;
+  readonly pager?: string;
+  readonly comment?: string;
+  readonly custom1?: string;
+  readonly custom2?: string;
+  readonly custom3?: string;
 }
 
 /** All that variables are read from. */

@@ -23,4 +23,13 @@ export const TRIGGERS: ReadonlyMap<string, readonly Fact[]> = new Map([
   ['user.quotaExceeded', ['path', 'size', 'reason']],
   ['folder.created', ['path']],
   ['folder.deleted', ['path']],
+  ['user.created', []],
+  ['user.deleted', []],
+  ['user.enabled', ['reason']],
+  ['user.disabled', ['reason']],
+  ['user.locked', ['reason']],
+  ['user.passwordChanged', ['reason']],
+  ['user.loggedIn', []],
+  ['user.loggedOut', ['reason']],
+  ['user.loginFailed', ['reason']],
 ]);

@@ -32,7 +32,13 @@ export function shaCrypt(algorithm: Algorithm, password: Buffer, salt: Buffer, r
   return stretch(algorithm, first, standIn(password, password.length), standIn(salt, 16 + first.readUInt8()), rounds);
 }
 
-async function stretch(algorithm: Algorithm, first: Buffer, key: Buffer, salt: Buffer, rounds: number): Promise<string> {
+async function stretch(
+  algorithm: Algorithm,
+  first: Buffer,
+  key: Buffer,
+  salt: Buffer,
+  rounds: number,
+): Promise<string> {
   let last = first;
   for (let round = 0; round < rounds; round++) {
     const [head, tail] = round % 2 ? [key, last] : [last, key];

@@ -58,7 +58,10 @@ async function checkFolderMove({ request, tree, storage, db }: Context, destinat
     throw new QuaysideError('invalid', 'A folder cannot be moved into or out of a virtual folder; move its files');
   }
   if (!storage.isMount(request.path) && tree.holdsTarget(request.path)) {
-    throw new QuaysideError('conflict', 'A virtual folder leads, or lately led, into that folder, so it cannot be renamed');
+    throw new QuaysideError(
+      'conflict',
+      'A virtual folder leads, or lately led, into that folder, so it cannot be renamed',
+    );
   }
   if (request.actor?.administrator) return;
   if (storage.volumes.some((volume) => isWithin(volume.path, request.path))) {
