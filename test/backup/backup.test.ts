@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as openpgp from 'openpgp';
 import { afterAll, describe, expect, test } from 'vitest';
@@ -52,7 +52,10 @@ sites:
       - { login: keyed, storedKeys: [laptop] }
       - { login: erp, password: ${password} }
       - { login: operator, password: ${password} }
-    folders: [{ path: /Shared, permissions: [{ group: readers, allow: [list, download] }] }]
+    folders:
+      - { path: /Shared, permissions: [{ group: readers, allow: [list, download] }] }
+      - { path: /Usr/operator/vault, encrypted: true }
+    mounts: [{ path: /Usr/operator/archive, target: Archive, create: true }]
     pgpKeys: [{ name: intake, key: { file: intake.asc } }]
     connections:
       - { name: erp, url: 'sftp://erp@127.0.0.1:${old.ports.sftp}', password: ${password}, hostKey: { file: host.pub } }
@@ -154,15 +157,30 @@ sites:
     expect(await fresh.cli('audit', 'verify')).toMatchObject({ code: 0 });
   });
 
+  test('opens the files of encrypted folders, once the storage is brought along', async () => {
+    const vault = 'default/Usr/operator/vault';
+    writeFileSync(join(folder, 'payroll'), 'salaries');
+    await sftp(as(old, 'operator', { password }), [`put ${join(folder, 'payroll')} vault/payroll`]);
+    expect(readFileSync(join(old.files, vault, 'payroll'), 'latin1')).not.toContain('salaries');
+    cpSync(join(old.files, vault), join(fresh.files, vault), { recursive: true });
+    await sftp(as(fresh, 'operator', { password }), [`get vault/payroll ${join(folder, 'fetched')}`]);
+    expect(readFileSync(join(folder, 'fetched'), 'utf8')).toBe('salaries');
+  });
+
   test('undoes later changes to the chosen site alone, at once', async () => {
     await old.apply(`
 apiVersion: quayside/v1
 sites:
-  - { name: default, settings: { enabled: false }, users: [{ login: later, password: ${password} }] }
+  - name: default
+    settings: { enabled: false }
+    users: [{ login: later, password: ${password} }]
+    mounts: [{ path: /Usr/operator/archive, target: Elsewhere, create: true }]
   - { name: east, users: [{ login: osaka, password: ${password} }] }
 `);
     expect(await backup(old, 'restore', whole, '--replace', '--site', 'default')).toMatchObject(succeeds);
     expect(await sftp(as(old, 'northwind', { password }), ['ls'])).toMatchObject({ code: 0 });
+    await sftp(as(old, 'operator', { password }), [`put ${join(folder, 'payroll')} archive/payroll`]);
+    expect(readdirSync(join(old.files, 'default/Archive'))).toContain('payroll');
     expect(await loginsOf(old, 'default')).not.toContain('later');
     expect(await loginsOf(old, 'east')).toEqual(['osaka', 'tokyo']);
   });
@@ -173,10 +191,11 @@ sites:
     const held = parts.map(({ service, tables }) => [service, tables.map(({ name }) => name).sort()]);
     expect(Object.fromEntries(held)).toEqual({
       admin: ['server_settings', 'sites'],
-      auth: ['administrators', 'dictionaries', 'groups', 'memberships', 'site_copies', 'templates', 'users'],
+      auth: ['administrators', 'bans', 'dictionaries', 'groups', 'memberships', 'site_copies', 'templates', 'users'],
       keys: [
         'certificates',
         'custom_host_keys',
+        'folder_keys',
         'host_keys',
         'pgp_keys',
         'self_signed_certificates',
@@ -184,7 +203,7 @@ sites:
         'trusted_certificates',
       ],
       rules: ['connections', 'rules'],
-      vfs: ['folders'],
+      vfs: ['folders', 'mounts', 'object_stores'],
     });
   });
 

@@ -69,6 +69,7 @@ export class BackupParts {
     const live = this.settings.service;
     const tables = await tablesOf(tx, plan);
     const ownersOf = ({ name }: Table): [string[]] => [ownersIn(plan, name, scope, withoutFolders)];
+    for (const site of scope.sites) await plan.replacing?.(tx, site);
     await stage(tx, plan, part);
     for (const table of tables.filter(({ name }) => !isMerged(plan, name)).toReversed()) {
       await passLiveVersions(tx, live, table);

@@ -1,4 +1,5 @@
 import type { BackupScope } from '@quayside/contracts/api/v1/backup_parts';
+import type { Transaction } from '@quayside/database';
 
 /**
  * How a service's tables are backed up. A row belongs to the site in its `site` column, or else to that of the row which
@@ -15,6 +16,8 @@ export interface BackupPlan {
   readonly folders?: readonly string[];
   /** By table, the column that names the site, if that is not `site`. */
   readonly siteColumns?: Readonly<Record<string, string>>;
+  /** Runs in the restore's transaction before a site's rows are replaced, for what is derived from them. */
+  readonly replacing?: (tx: Transaction, site: string) => Promise<void>;
 }
 
 const OF_EVERY_SERVICE = ['migrations', 'outbox', 'inbox'];
