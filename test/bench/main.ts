@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { missingPackages } from '../support/debian-peers.ts';
 import { EDGE } from './edge.ts';
+import { benchEncrypted } from './encrypted.ts';
 import { FTPS } from './ftps.ts';
 import { HTTPS } from './https.ts';
 import { benchListing } from './listing.ts';
@@ -17,6 +18,7 @@ const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
   ftps: (options) => benchTransfers(FTPS, options),
   https: (options) => benchTransfers(HTTPS, options),
   edge: (options) => benchTransfers(EDGE, options),
+  encrypted: benchEncrypted,
   listing: benchListing,
   memory: benchMemory,
   'sign-in': benchSignIn,

@@ -7,6 +7,7 @@ import { siteCommand, type SiteOptions } from '../inputs/options.ts';
 import { listingOf, printList, printOutcome, printPages } from '../output/printer.ts';
 import { defineMounts } from './folders/mounts.command.ts';
 import { definePermissions } from './folders/permissions.command.ts';
+import { defineEncryption, defineStores } from './folders/storage.command.ts';
 
 const SUBFOLDERS = listingOf(SubfolderSchema, {
   PATH: ({ path }) => path,
@@ -54,6 +55,8 @@ export function define(folders: Command): void {
     });
   definePermissions(folders);
   defineMounts(folders);
+  defineStores(folders);
+  defineEncryption(folders);
   siteCommand(folders, 'usage <login>', "Show how much a user's home holds")
     .option('--recount', 'count the files in storage now')
     .action(async (login: string, { site, json, recount }: SiteOptions & { recount?: boolean }) => {

@@ -11,6 +11,7 @@ import { SitesService } from '../sites/sites.service.ts';
 import type { Tree } from '../sites/tree.ts';
 import { StorageSpecs } from '../storage/storage-specs.service.ts';
 import { CONVERSION_DELAY_MS, rulesOf } from './encryption-specs.service.ts';
+import { encryptionAt } from './folder-setting.ts';
 import { locationOf, pathTo, type Anchor } from './locations.ts';
 import { beginConversion, statesOf, type State } from './states.repository.ts';
 
@@ -44,6 +45,11 @@ export class EncryptionController {
       .toSorted((a, b) => (a.path < b.path ? -1 : 1));
     const { items, nextPageToken } = pageOf(folders, size, ({ path }) => path);
     return { encryptedFolders: items, nextPageToken };
+  }
+
+  async getEncryption({ site, path }: api.GetEncryptionRequest): Reply<typeof api.GetEncryptionResponseSchema> {
+    const tree = await this.sites.currentTreeOf(site);
+    return encryptionAt(tree, await tree.spell(folderPath('path', path)));
   }
 
   async convertEncryptedFolder(

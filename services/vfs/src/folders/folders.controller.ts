@@ -4,7 +4,7 @@ import { Database } from '@quayside/database';
 import { comparable } from '@quayside/filesystem';
 import type { ResourceStore } from '@quayside/resources';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
-import { isEncrypted } from '../encryption/folder-setting.ts';
+import { encryptionAt } from '../encryption/folder-setting.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import type { FolderRow } from './folder.entity.ts';
 import { folderPath } from './folder-path.ts';
@@ -97,7 +97,7 @@ export class FoldersController {
         hasSubfolders: await hasSubfolders(storage, path),
         configured: configured.has(comparable(path, ignoreCase)),
         virtual: storage.isMount(path),
-        encrypted: isEncrypted(tree, path),
+        encrypted: encryptionAt(tree, path).encrypted,
       });
     }
     return { folders, nextPageToken };
