@@ -53,7 +53,8 @@ export async function benchEncrypted(options: BenchOptions): Promise<void> {
   try {
     mkdirSync(join(quayside.folder, 'plain'), { recursive: true });
     await instance.cli('folders', 'encrypt', '/Usr/bench/encrypted');
-    const isReady = async (): Promise<boolean> => /encrypted\s+no\b/.test((await instance.cli('folders', 'encrypted')).stdout);
+    const isReady = async (): Promise<boolean> =>
+      /encrypted\s+no\b/.test((await instance.cli('folders', 'encrypted')).stdout);
     await waitFor('the encrypted folder', isReady, { intervalMs: 1000 });
     const works = Object.entries(protocols).flatMap(([protocol, moveIn]) =>
       (['upload', 'download'] as const).map((direction) => ({

@@ -21,15 +21,21 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
   const fetched = async (path: string) => sha256((await acme.https('GET', path)).body);
   const listed = async () => (await rest(instance, 'GET /sites/default/encrypted-folders')).body.encryptedFolders;
   const converted = () =>
-    waitFor('the conversions', async () => !JSON.stringify(await listed()).includes('"converting":true'), { intervalMs: 300 });
+    waitFor('the conversions', async () => !JSON.stringify(await listed()).includes('"converting":true'), {
+      intervalMs: 300,
+    });
 
   beforeAll(async () => {
     instance = await startInstance({ env: faults.env });
     fs.writeFileSync(join(acme.cwd, 'source'), content);
     for (const folder of ['out', 'old/deep', 'top/below']) fs.mkdirSync(stored(folder), { recursive: true });
-    for (const name of ['old/a', 'old/b', 'old/deep/c', 'top/a', 'top/below/b']) fs.writeFileSync(stored(name), content);
+    for (const name of ['old/a', 'old/b', 'old/deep/c', 'top/a', 'top/below/b'])
+      fs.writeFileSync(stored(name), content);
     const copy = (to: string) => ({ upload: { to } });
-    const when = (mask: string, action: object) => ({ if: { all: [{ property: 'FS.FILE_NAME', matches: mask }] }, then: [action] });
+    const when = (mask: string, action: object) => ({
+      if: { all: [{ property: 'FS.FILE_NAME', matches: mask }] },
+      then: [action],
+    });
     await instance.apply(
       configuration({
         users: [ACME],
@@ -85,7 +91,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
     expect(isPlain(part)).toBe(false);
     if (cause.includes('killed')) await instance.kill('gateway').then(() => instance.ready());
     else upload.drop();
-    await waitFor('its end', () => cause.includes('killed') || hidden('staging').some((file) => file.includes('.parked')));
+    await waitFor(
+      'its end',
+      () => cause.includes('killed') || hidden('staging').some((file) => file.includes('.parked')),
+    );
     expect(await acme.sftp(`reput source ${name}`)).toMatchObject({ code: 0 });
     expect(await fetched(`/${name}`)).toBe(sha256(content));
   });
@@ -101,7 +110,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
       instance.thaw('rules');
     }
     await acme.https('PUT', '/out/b.in', content);
-    await waitFor('the copies', () => fs.existsSync(stored('safe/b.in')) && fs.readFileSync(stored('out/a.out'), 'utf8') === 'replaced');
+    await waitFor(
+      'the copies',
+      () => fs.existsSync(stored('safe/b.in')) && fs.readFileSync(stored('out/a.out'), 'utf8') === 'replaced',
+    );
     expect([isPlain(stored('safe/b.in')), await fetched('/safe/b.in')]).toEqual([false, sha256(content)]);
   });
 
@@ -109,7 +121,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
     await acme.sftp('put source out/m', 'rename out/m safe/m', 'put source out/t.part', 'rename out/t.part safe/t');
     expect([isPlain(stored('safe/m')), isPlain(stored('safe/t'))]).toEqual([false, false]);
     await acme.sftp('rename safe/m out/n');
-    expect([sha256(fs.readFileSync(stored('out/n'))), fs.existsSync(stored('safe/m'))]).toEqual([sha256(content), false]);
+    expect([sha256(fs.readFileSync(stored('out/n'))), fs.existsSync(stored('safe/m'))]).toEqual([
+      sha256(content),
+      false,
+    ]);
     expect((await acme.sftp('rename out safe/out')).code).not.toBe(0);
     const moves = await waitFor('the records', async () => {
       const lines = (await instance.cli('audit', 'list', '--json', '--type', 'file.moved')).stdout.trim().split('\n');
@@ -121,7 +136,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
   test('subfolders can be left out, and the API tells which folders are encrypted', async () => {
     await converted();
     expect([isPlain(stored('top/a')), isPlain(stored('top/below/b'))]).toEqual([false, true]);
-    expect(await listed()).toMatchObject([{ path: '/Usr/acme/safe', encryptSubfolders: true }, { path: '/Usr/acme/top', encrypted: true }]);
+    expect(await listed()).toMatchObject([
+      { path: '/Usr/acme/safe', encryptSubfolders: true },
+      { path: '/Usr/acme/top', encrypted: true },
+    ]);
     const { folders } = (await rest(instance, 'GET /sites/default/folder/children?path=/Usr/acme')).body;
     const encrypted = folders.filter((folder: { encrypted?: boolean }) => folder.encrypted);
     expect(encrypted).toMatchObject(['alias', 'safe', 'top'].map((name) => ({ path: `/Usr/acme/${name}` })));
@@ -140,7 +158,11 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
   test('existing files are converted both ways, stay readable, and survive a kill -9', async () => {
     const files = ['old/a', 'old/b', 'old/deep/c'];
     faults.set({ bytesPerSecond: 2e6 });
-    for (const command of ['encrypt /Usr/acme/old', 'decrypt /Usr/acme/top --no-subfolders', 'convert /Usr/acme/safe']) {
+    for (const command of [
+      'encrypt /Usr/acme/old',
+      'decrypt /Usr/acme/top --no-subfolders',
+      'convert /Usr/acme/safe',
+    ]) {
       expect(await instance.cli('folders', ...command.split(' '))).toMatchObject({ code: 0 });
     }
     const isHalfDone = () => new Set(files.map((name) => isPlain(stored(name)))).size === 2;
@@ -189,6 +211,9 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
       await instance.kill('keys');
       await instance.ready();
     }
-    expect([await fetched('/safe/twice'), sha256(fs.readFileSync(stored('safe/twice')))]).toEqual([sha256(content), before]);
+    expect([await fetched('/safe/twice'), sha256(fs.readFileSync(stored('safe/twice')))]).toEqual([
+      sha256(content),
+      before,
+    ]);
   });
 });

@@ -1,16 +1,17 @@
 import { randomBytes } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { create, fromJson } from '@bufbuild/protobuf';
 import { ObjectStoreSchema } from '@quayside/contracts/vfs/v1/object_stores';
 import { StorageSpecSchema } from '@quayside/contracts/vfs/v1/storage';
 import { openStorage } from '@quayside/storage';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { behavesLikeAFile, contentOf, publish } from '../../libs/storage/src/testing/files.ts';
 import { rest } from '../admin/api-clients.ts';
 import { sha256 } from '../files/tree.ts';
+import { Gpg } from '../rules/gpg.ts';
 import { filesIn } from '../rules/stage.ts';
-import { requirePeers, startInstance, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
+import { requirePeers, startInstance, startSshd, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
 import { ACME, configuration, partnerOf } from './partner.ts';
 import { freePort, startAzurite, startMinio, type Store } from './stores.ts';
 
@@ -25,7 +26,9 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
   const fetched = async (path: string) => sha256((await acme.https('GET', path)).body);
   const storageIn = (kind: 's3' | 'azure', folder: string, more = {}, secretsFolder = '') => {
     const store = fromJson(ObjectStoreSchema, stores[kind].settings);
-    return openStorage(create(StorageSpecSchema, { kind: { case: 'bucket', value: { store, folder, secretsFolder } }, ...more }));
+    return openStorage(
+      create(StorageSpecSchema, { kind: { case: 'bucket', value: { store, folder, secretsFolder } }, ...more }),
+    );
   };
 
   beforeAll(async () => {
@@ -49,7 +52,7 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
           { path: '/Usr/acme/azure', store: 'azure', target: 'in' },
           { path: '/Usr/acme/disk', target: 'on-disk', create: true },
         ],
-        folders: [{ path: '/Usr/acme/s3/safe', encrypted: true }],
+        folders: ['s3', 'azure', 'disk'].map((kind) => ({ path: `/Usr/acme/${kind}/safe`, encrypted: true })),
         rules: [
           {
             name: 'Copy',
@@ -71,7 +74,12 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
     test('a file is an object under its own name, and folders work', async () => {
       const name = `${kind}/new/a+b %41 é&.csv`;
       const steps = [`mkdir ${kind}/x`, `rename ${kind}/x ${kind}/new`, `put -p source ${kind}/new/a`];
-      const outcome = await acme.sftp(...steps, `rename ${kind}/new/a "${name}"`, `ls -l ${kind}/new`, `get "${name}" back`);
+      const outcome = await acme.sftp(
+        ...steps,
+        `rename ${kind}/new/a "${name}"`,
+        `ls -l ${kind}/new`,
+        `get "${name}" back`,
+      );
       expect(outcome).toMatchObject({ code: 0, stdout: expect.stringMatching(/ 16789561 .* \S*a\+b %41 é&\.csv\n/) });
       expect(sha256(readFileSync(join(acme.cwd, 'back')))).toBe(sha256(content));
       expect(await stores[kind].names('in/new/a')).toEqual(['in/new/a+b %41 é&.csv']);
@@ -82,7 +90,9 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
       expect(String(moved.body)).toContain('An object store cannot rename a folder that is not empty');
       expect((await acme.sftp(`rmdir ${kind}/new`)).code).not.toBe(0);
       expect(await acme.sftp(`rm "${name}"`, `rmdir ${kind}/new`)).toMatchObject({ code: 0 });
-      await waitFor('an empty store', async () => (await stores[kind].names('in/')).every((each) => each.endsWith('/')));
+      await waitFor('an empty store', async () =>
+        (await stores[kind].names('in/')).every((each) => each.endsWith('/')),
+      );
     });
 
     test("another program's objects are files, with ranges, additions and moves to the disk", async () => {
@@ -90,7 +100,11 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
       const range = await acme.https('GET', `/${kind}/their/deep/file`, undefined, { range: 'bytes=2-4' });
       expect([range.status, String(range.body)]).toEqual([206, '234']);
       writeFileSync(join(acme.cwd, 'longer'), '0123456789 and more');
-      const steps = [`reput longer ${kind}/their/deep/file`, `rename ${kind}/their/deep/file disk/f`, `cd ${kind}/their/deep`];
+      const steps = [
+        `reput longer ${kind}/their/deep/file`,
+        `rename ${kind}/their/deep/file disk/f`,
+        `cd ${kind}/their/deep`,
+      ];
       expect(await acme.sftp(...steps, 'rename /disk/f g')).toMatchObject({ code: 0 });
       expect(String(await stores[kind].get('in/their/deep/g'))).toBe('0123456789 and more');
     });
@@ -104,7 +118,9 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
       const file = await storage.open('/a', 'read');
       await publish(storage, '/a', Buffer.from('other'));
       await expect(file.read(Buffer.alloc(5), 0)).rejects.toMatchObject({ code: 'conflict' });
-      await expect(storage.setTimes('/a', { accessed: new Date(), modified: new Date() })).rejects.toThrow('cannot set the time');
+      await expect(storage.setTimes('/a', { accessed: new Date(), modified: new Date() })).rejects.toThrow(
+        'cannot set the time',
+      );
     });
 
     test('at most one of two takes over an interrupted upload', async () => {
@@ -139,7 +155,9 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
         CREATE FUNCTION vfs.wait() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
           WHILE EXISTS (SELECT FROM vfs.gate) LOOP PERFORM pg_sleep(0.02); END LOOP; RETURN NEW; END $$;
         CREATE TRIGGER event BEFORE UPDATE ON vfs.journal FOR EACH ROW EXECUTE FUNCTION vfs.wait()`);
-      const uploads = Promise.all(['s3', 'azure'].map((kind) => acme.https('PUT', `/${kind}/${kind}.rule`, `${kind} 1`)));
+      const uploads = Promise.all(
+        ['s3', 'azure'].map((kind) => acme.https('PUT', `/${kind}/${kind}.rule`, `${kind} 1`)),
+      );
       const waiting = () => instance.query(`SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'`);
       await waitFor('the gate', async () => (await waiting()).length === 2);
       await instance.kill('vfs');
@@ -155,6 +173,42 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
     });
     expect(copies.toSorted()).toEqual(['azure 1', 'azure 2', 's3 1', 's3 2']);
   });
+
+  test.runIf(requirePeers('gpg', 'sshd'))(
+    'a rule decrypts and delivers from each storage, encrypted or not',
+    async () => {
+      const [erp, gpg] = await Promise.all([startSshd(), Gpg.withKeys('intake')]);
+      onTestFinished(async () => void (await Promise.all([erp.stop(), gpg.stop()])));
+      const { user, port, folder, privateKey, hostKey } = erp;
+      const then = [{ pgp: { operation: 'decrypt', key: 'intake' } }, { upload: { connection: 'erp', to: '/' } }];
+      const steps = [{ if: { all: [{ property: 'FS.FILE_NAME', matches: '*.pgp' }] }, then }];
+      await instance.apply(
+        configuration({
+          pgpKeys: [{ name: 'intake', key: await gpg.secretKey('intake') }],
+          connections: [{ name: 'erp', url: `sftp://${user}@127.0.0.1:${port}${folder}`, privateKey, hostKey }],
+          rules: [{ name: 'Deliver', on: 'file.uploaded', steps }],
+        }),
+      );
+      const plain = content.subarray(0, PAGE + 1);
+      const message = await gpg.encrypt(plain);
+      const outputs: [string, (name: string) => Buffer | Promise<Buffer>][] = [
+        ['s3', (name) => stores.s3.get(`in/${name}`)],
+        ['azure', (name) => stores.azure.get(`in/${name}`)],
+        ['azure/safe', (name) => stores.azure.get(`in/safe/${name}`)],
+        ['disk/safe', (name) => readFileSync(join(instance.files, 'default/on-disk/safe', name))],
+      ];
+      for (const [place, stored] of outputs) {
+        const name = place.replace('/', '-');
+        expect((await acme.https('PUT', `/${place}/${name}.pgp`, message)).status).toBe(201);
+        await waitFor(`the delivery from ${place}`, () => existsSync(join(folder, name)));
+        expect([sha256(readFileSync(join(folder, name))), await fetched(`/${place}/${name}`)]).toEqual([
+          sha256(plain),
+          sha256(plain),
+        ]);
+        expect((await stored(name)).includes(plain.subarray(0, 32)), place).toBe(!place.endsWith('safe'));
+      }
+    },
+  );
 
   test('what a crash left of a removed file is swept', async () => {
     const storage = storageIn('s3', '/swept');
@@ -205,7 +259,8 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
   });
 
   test('a trial says what is wrong with a store', async () => {
-    const trial = async (name: string) => (await rest(instance, `POST /sites/default/object-stores/${name}/test`, {})).text;
+    const trial = async (name: string) =>
+      (await rest(instance, `POST /sites/default/object-stores/${name}/test`, {})).text;
     for (const name of ['s3', 'azure', 'signed']) expect(JSON.parse(await trial(name))).toEqual({});
     const faults: [string, string, object, string][] = [
       ['s3', 'key', { secretAccessKey: 'wrong' }, 'refuses the server (SignatureDoesNotMatch)'],

@@ -20,10 +20,24 @@ export interface Store {
 export async function startMinio(): Promise<Store> {
   const [address, secret, Bucket] = [`127.0.0.1:${await freePort()}`, randomBytes(20).toString('hex'), 'files'];
   const env = { MINIO_ROOT_USER: 'tester', MINIO_ROOT_PASSWORD: secret, MINIO_UPDATE: 'off', MINIO_BROWSER: 'off' };
-  const args = ['server', '--quiet', '--address', address, '--certs-dir', temporaryFolder('certs'), temporaryFolder('s3')];
+  const args = [
+    'server',
+    '--quiet',
+    '--address',
+    address,
+    '--certs-dir',
+    temporaryFolder('certs'),
+    temporaryFolder('s3'),
+  ];
   const stop = serve(condaProgram('minio'), args, env);
   const [endpoint, credentials] = [`http://${address}`, { accessKeyId: 'tester', secretAccessKey: secret }];
-  const s3 = new S3({ endpoint, credentials, region: 'us-east-1', forcePathStyle: true, defaultsMode: 'standard' });
+  const s3 = new S3({
+    endpoint,
+    credentials: { ...credentials },
+    region: 'us-east-1',
+    forcePathStyle: true,
+    defaultsMode: 'standard',
+  });
   await waitFor('MinIO', () => s3.createBucket({ Bucket }));
   return {
     settings: { s3: { bucket: Bucket, endpoint, ...credentials } },

@@ -7,8 +7,15 @@ export function settingOf({ encrypted, encryptSubfolders = encrypted }: Folder):
   return encryptSubfolders === undefined ? null : { files: encrypted, subfolders: encryptSubfolders };
 }
 
-export function encryptionAt({ storage }: Tree, folder: string): { encrypted: boolean; encryptSubfolders: boolean; converting: boolean } {
+export function encryptionAt(
+  { storage }: Tree,
+  folder: string,
+): { encrypted: boolean; encryptSubfolders: boolean; converting: boolean } {
   const { volume, key } = storage.route(folder);
   const policy = new EncryptionPolicy(volume.storage?.encryption ?? { rules: [] });
-  return { encrypted: policy.encryptsIn(key), encryptSubfolders: policy.encryptsBelow(key), converting: policy.isMixed(key) };
+  return {
+    encrypted: policy.encryptsIn(key),
+    encryptSubfolders: policy.encryptsBelow(key),
+    converting: policy.isMixed(key),
+  };
 }

@@ -41,7 +41,9 @@ export function defineEncryption(folders: Command): void {
       .action(async (path: string, options: SiteOptions & { subfolders: boolean }) => {
         const [{ site, subfolders }, encrypted] = [options, verb === 'encrypt'];
         await withClient(folders, async (client) => {
-          const encryptSubfolders = subfolders ? undefined : (await client.encryption.getEncryption({ site, path })).encryptSubfolders;
+          const encryptSubfolders = subfolders
+            ? undefined
+            : (await client.encryption.getEncryption({ site, path })).encryptSubfolders;
           const request = { site, folder: { path, encrypted, encryptSubfolders } };
           const updateMask = { paths: ['encrypted', 'encrypt_subfolders'] };
           await client.folder.updateFolder({ ...request, updateMask }).catch((error: unknown) => {
@@ -52,12 +54,14 @@ export function defineEncryption(folders: Command): void {
         printOutcome(options, `${path} is now ${encrypted ? 'encrypted' : 'plain'}. ${PROGRESS}`, { path, encrypted });
       });
   }
-  siteCommand(folders, 'convert <path>', 'Encrypt the files that other programs have put in an encrypted folder').action(
-    async (path: string, options: SiteOptions) => {
-      await withClient(folders, ({ encryption }) => encryption.convertEncryptedFolder({ site: options.site, path }));
-      printOutcome(options, PROGRESS, { path });
-    },
-  );
+  siteCommand(
+    folders,
+    'convert <path>',
+    'Encrypt the files that other programs have put in an encrypted folder',
+  ).action(async (path: string, options: SiteOptions) => {
+    await withClient(folders, ({ encryption }) => encryption.convertEncryptedFolder({ site: options.site, path }));
+    printOutcome(options, PROGRESS, { path });
+  });
 }
 
 export function defineStores(folders: Command): void {
@@ -71,10 +75,12 @@ export function defineStores(folders: Command): void {
       ),
     ),
   );
-  siteCommand(folders, 'test-store <name> [folder]', 'Write, copy, read, list and delete a small object in a store').action(
-    async (name: string, folder: string | undefined, options: SiteOptions) => {
-      await withClient(folders, ({ objectStore }) => objectStore.testObjectStore({ site: options.site, name, folder }));
-      printOutcome(options, `The store ${name} works.`, { name, works: true });
-    },
-  );
+  siteCommand(
+    folders,
+    'test-store <name> [folder]',
+    'Write, copy, read, list and delete a small object in a store',
+  ).action(async (name: string, folder: string | undefined, options: SiteOptions) => {
+    await withClient(folders, ({ objectStore }) => objectStore.testObjectStore({ site: options.site, name, folder }));
+    printOutcome(options, `The store ${name} works.`, { name, works: true });
+  });
 }
