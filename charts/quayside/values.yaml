@@ -211,8 +211,8 @@ networkPolicy:
   metricsFrom:
     - namespaceSelector:
         matchLabels: { kubernetes.io/metadata.name: monitoring }
-  # Where the inside services may connect, besides each other and DNS. Partners' servers, object stores and an outside
-  # PostgreSQL or NATS must be covered. The default is anywhere.
+  # Where the inside services may connect, besides each other and DNS. Partners' servers, object stores, the mail server
+  # and an outside PostgreSQL or NATS must be covered. The default is anywhere.
   insideEgress:
     - {}
 

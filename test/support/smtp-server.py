@@ -1,4 +1,4 @@
-"""aiosmtpd on loopback. Prints its ports, then one JSON line for each mail. Arguments: a certificate and its key."""
+"""aiosmtpd. Prints its ports, then one JSON line for each mail. Arguments: a certificate, its key, and the address."""
 
 import asyncio
 import email
@@ -52,7 +52,7 @@ async def main():
         def serve():
             return SMTP(handler, hostname="localhost", authenticator=authenticate, **options)
 
-        server = await asyncio.get_running_loop().create_server(serve, "127.0.0.1", 0, ssl=implicit)
+        server = await asyncio.get_running_loop().create_server(serve, sys.argv[3], 0, ssl=implicit)
         return server.sockets[0].getsockname()[1]
 
     ports = {

@@ -21,18 +21,17 @@ export interface SmtpServer {
   stop(): Promise<Outcome>;
 }
 
-/** aiosmtpd on 127.0.0.1. It knows "postman" with "smtp secret", refuses nobody@, and defers greylisted@ once. */
-export async function startSmtpServer(): Promise<SmtpServer> {
+/**
+ * aiosmtpd. It knows "postman" with "smtp secret", refuses nobody@, and defers greylisted@ once.
+ * `prefix` is put before its command, to run it in a network namespace.
+ */
+export async function startSmtpServer(host = '127.0.0.1', prefix: string[] = []): Promise<SmtpServer> {
   const folder = temporaryFolder('smtp');
   const [certificate, key] = [join(folder, 'certificate.pem'), join(folder, 'key.pem')];
-  const request =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mail -addext subjectAltName=IP:127.0.0.1';
+  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mail -addext subjectAltName=IP:${host}`;
   await run('openssl', [...request.split(' '), '-keyout', key, '-out', certificate]);
-  const { child, output, done } = start('/usr/bin/python3', [
-    join(import.meta.dirname, 'smtp-server.py'),
-    certificate,
-    key,
-  ]);
+  const [program = '', ...args] = [...prefix, '/usr/bin/python3', join(import.meta.dirname, 'smtp-server.py')];
+  const { child, output, done } = start(program, [...args, certificate, key, host]);
   const lines = (): string[] => output.stdout.split('\n').slice(0, -1);
   return {
     ports: JSON.parse(await waitFor('the SMTP server', () => lines()[0])) as SmtpServer['ports'],

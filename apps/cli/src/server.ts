@@ -23,7 +23,8 @@ export interface Server {
 export function findServer({ server, token, ca }: ServerOptions, home = new Home()): Server {
   if (server) {
     if (!token) throw new QuaysideError('invalid', '--server needs an API token: give --token or QUAYSIDE_TOKEN');
-    return { server, token, ca: ca ? readAuthority(ca) : undefined };
+    // A Kubernetes Secret that was made from a file keeps the file's last line break.
+    return { server, token: token.trim(), ca: ca ? readAuthority(ca) : undefined };
   }
   const instance = home.runningInstance();
   if (!instance) throw notRunning(home);

@@ -1,5 +1,5 @@
 {{- define "quayside.postgres" -}}
-{{- /* Each service may have a new pod and a draining one beside its usual number. */ -}}
+{{- /* Each service may have a new pod and a draining one beside its usual number. Each has one connection besides its pool. */ -}}
 {{- $pods := 0 -}}
 {{- range include "quayside.services" . | fromJson }}{{ if .database }}{{ $pods = add $pods .most 2 }}{{ end }}{{ end -}}
 name: postgres
@@ -8,7 +8,7 @@ user: 999
 container:
   args:
     - postgres
-    - --max_connections={{ mul $pods .Values.database.poolSize | add 10 }}
+    - --max_connections={{ add1 .Values.database.poolSize | mul $pods | add 10 }}
     # The details of an error quote the values of rows.
     - --log_error_verbosity=terse
   env:
