@@ -69,7 +69,9 @@ export function testWorkloads(imagesOf: () => Record<string, Image>): void {
 
   test("a new user's password goes from auth through admin to a mail server outside", async () => {
     const smtp = await startSmtpServer(OUTSIDE.address, cluster.hostOf(OUTSIDE).prefix);
-    onTestFinished(async () => void (await smtp.stop()));
+    onTestFinished(async () => {
+      await smtp.stop();
+    });
     const login = { login: 'postman', password: 'smtp secret', sender: 'mft@example.com' };
     const server = {
       smtp: { host: OUTSIDE.address, port: smtp.ports.startTls, certificate: smtp.certificate, ...login },

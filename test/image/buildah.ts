@@ -68,7 +68,17 @@ export async function buildImage(): Promise<BuiltImage> {
   const bases = process.env.QUAYSIDE_OFFICIAL_BASES
     ? []
     : ['--pull-never', `--build-arg=BASE=${await standInBase()}`, `--build-arg=BUILD_BASE=${await standInBuildBase()}`];
-  await buildah('build', ...bases, '--force-rm', '--file', join(ROOT, 'deploy/Dockerfile'), '--tag', name, ROOT);
+  await buildah(
+    'build',
+    ...bases,
+    '--no-cache',
+    '--force-rm',
+    '--file',
+    join(ROOT, 'deploy/Dockerfile'),
+    '--tag',
+    name,
+    ROOT,
+  );
   const container = await buildah('from', '--pull-never', name);
   return {
     root: await buildah('mount', container),

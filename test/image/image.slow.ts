@@ -35,7 +35,9 @@ test('the image has the native addons, and neither servers nor build tools', () 
   expect(image.config.User).toBe('10001:10001');
 });
 
-describe('the chart, on the image', () => testWorkloads(images));
+describe('the chart, on the image', () => {
+  testWorkloads(images);
+});
 
 test('the Compose file does the main job on the image', { timeout: 400_000 }, async () => {
   const { services } = JSON.parse((await readCompose()).stdout);
@@ -44,7 +46,9 @@ test('the Compose file does the main job on the image', { timeout: 400_000 }, as
   }
   const job = await prepareMainJob();
   const composition = new Composition(services, images(), image.config.User);
-  onTestFinished(async () => void (await Promise.all([composition.stop(), job.stop()])));
+  onTestFinished(async () => {
+    await Promise.all([composition.stop(), job.stop()]);
+  });
   await composition.up();
 
   const source = temporaryFolder('configuration');

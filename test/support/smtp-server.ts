@@ -30,7 +30,7 @@ export async function startSmtpServer(host = '127.0.0.1', prefix: string[] = [])
   const [certificate, key] = [join(folder, 'certificate.pem'), join(folder, 'key.pem')];
   const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mail -addext subjectAltName=IP:${host}`;
   await run('openssl', [...request.split(' '), '-keyout', key, '-out', certificate]);
-  const [program = '', ...args] = [...prefix, '/usr/bin/python3', join(import.meta.dirname, 'smtp-server.py')];
+  const [program, ...args] = [...prefix, '/usr/bin/python3', join(import.meta.dirname, 'smtp-server.py')];
   const { child, output, done } = start(program, [...args, certificate, key, host]);
   const lines = (): string[] => output.stdout.split('\n').slice(0, -1);
   return {
