@@ -15,6 +15,8 @@ import { deserializer, MESSAGE_LIMITS, pathOf, serializer } from './codec.ts';
 import { toStatus } from './status.ts';
 
 const GRACE_MS = 3000;
+/** gRPC cannot tell a client to leave until its TLS handshake is done. */
+const HANDSHAKE_MS = 500;
 
 export type IncomingCall = ServerUnaryCall<Message, Message>;
 export type Dispatch = (method: DescMethod, call: IncomingCall) => Promise<Message>;
@@ -36,7 +38,8 @@ export function addService(server: Server, service: DescService, dispatch: Dispa
   }
 }
 
-const listeners = new WeakMap<Server, { port: TcpServer; sockets: Set<Socket> }>();
+/** Each socket has the time at which it came. */
+const listeners = new WeakMap<Server, { port: TcpServer; sockets: Map<Socket, number> }>();
 
 /**
  * gRPC cannot open a port with SO_REUSEPORT, so the port is ours, and gRPC is handed its connections. Resolves to what
@@ -48,9 +51,9 @@ export async function listen(
   credentials: ServerCredentials,
 ): Promise<(socket: Socket) => void> {
   const injector = server.createConnectionInjector(credentials);
-  const sockets = new Set<Socket>();
+  const sockets = new Map<Socket, number>();
   const take = (socket: Socket): void => {
-    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    sockets.set(socket.on('close', () => sockets.delete(socket)), performance.now());
     injector.injectConnection(socket);
   };
   const port = createTcpServer({ noDelay: true }, take);
@@ -69,9 +72,14 @@ export async function stopServer(
   server: Server,
   limit: Promise<void> = sleep(GRACE_MS, undefined, { ref: false }),
 ): Promise<void> {
-  const listener = listeners.get(server);
-  listener?.port.close();
-  await Promise.race([limit, new Promise((resolve) => server.tryShutdown(resolve))]);
+  const { port, sockets = new Map<Socket, number>() } = listeners.get(server) ?? {};
+  port?.close();
+  const newest = [...sockets.values()].at(-1) ?? -Infinity;
+  await sleep(Math.max(0, newest + HANDSHAKE_MS - performance.now()));
+  // Its callback does not wait for connections that were handed to it.
+  server.tryShutdown(() => undefined);
+  const closed = [...sockets.keys()].map((socket) => new Promise((resolve) => socket.once('close', resolve)));
+  await Promise.race([limit, Promise.all(closed)]);
   server.forceShutdown();
-  for (const socket of listener?.sockets ?? []) socket.destroy();
+  for (const socket of sockets.keys()) socket.destroy();
 }
