@@ -2,16 +2,17 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pages } from '@quayside/client';
 import { expect } from 'vitest';
 import { query } from '../support/query.ts';
 import { temporaryFolder, waitFor } from '../support/index.ts';
 import { PROTOCOLS, transfer } from './clients.ts';
 import type { Cluster } from './cluster.ts';
 import { FAULTS, SLOW_FAULTS } from './faults.ts';
+import { checkDownloads, checkLogins, eventsOf } from './records.ts';
 
 const CLIENTS = 8;
 const MAX_TRIES = 300;
+const DOWNLOAD_EVERY = 5;
 
 export interface Plan {
   readonly seed: string;
@@ -27,6 +28,8 @@ interface Sent {
   readonly bytes: Buffer;
   readonly plain: Buffer;
   tries: number;
+  /** The tries at fetching it back that got a byte. */
+  downloads: number;
 }
 
 /** Uploads by retrying clients, among faults. Fails unless every guarantee has held, and gives the figures. */
@@ -61,6 +64,8 @@ export async function runChaos(cluster: Cluster, plan: Plan) {
   }
   expect(home).toEqual(expected.home);
   expect(delivered).toEqual(expected.delivered);
+  const downloads = await checkDownloads(cluster, sent);
+  const logins = await checkLogins(cluster);
   const chain = await cluster.client.audit.verifyChain({}, { timeoutMs: 120_000 });
   expect(chain).toMatchObject({ intact: true, faults: [] });
 
@@ -69,6 +74,8 @@ export async function runChaos(cluster: Cluster, plan: Plan) {
     retries: sent.reduce((sum, { tries }) => sum + tries - 1, 0),
     uploadedAgain: published.length - sent.length,
     delivered: Object.keys(delivered).length,
+    ...downloads,
+    ...logins,
     auditRecords: Number(chain.records),
     uploadSeconds: Math.round((uploadedAt - startedAt) / 1000),
     settleSeconds: Math.round((settledAt - uploadedAt) / 1000),
@@ -92,17 +99,29 @@ async function uploadAmongFaults(cluster: Cluster, { seed, uploads, faults }: Pl
     const plain = createHash('shake128', { outputLength: 1 + pick(2 ** (10 + pick(12))) }).update(`${seed} ${number}`).digest();
     const plainName = `${number}.dat`;
     const [name, bytes] = number % 4 ? [plainName, plain] : [`${plainName}.pgp`, await cluster.gpg.encrypt(plain)];
-    const file: Sent = { name, plainName, bytes, plain, tries: 0 };
+    const file: Sent = { name, plainName, bytes, plain, tries: 0, downloads: 0 };
     const [local, protocol] = [join(folder, name), PROTOCOLS[number % PROTOCOLS.length] ?? 'sftp'];
     sent.push(file);
     writeFileSync(local, bytes);
-    for (;;) {
-      file.tries++;
-      const { code, stderr } = await transfer(cluster.instance, { protocol, direction: 'put', local, remote: `chaos/${name}` });
-      if (code === 0) return rmSync(local);
-      if (file.tries === MAX_TRIES) throw new Error(`${name} was refused ${MAX_TRIES} times: ${stderr}`);
-      await sleep(500);
-    }
+    const persist = async (direction: 'put' | 'get', afterTry: () => unknown) => {
+      for (let tries = 1; ; tries++) {
+        const { code, stderr } = await transfer(cluster.instance, { protocol, direction, local, remote: `chaos/${name}` });
+        afterTry();
+        if (code === 0) return;
+        if (tries === MAX_TRIES) throw new Error(`The ${direction} of ${name} failed ${MAX_TRIES} times: ${stderr}`);
+        await sleep(500);
+      }
+    };
+    await persist('put', () => file.tries++);
+    rmSync(local);
+    if (number % DOWNLOAD_EVERY !== 0) return;
+    let fetched = Buffer.alloc(0);
+    await persist('get', () => {
+      fetched = existsSync(local) ? readFileSync(local) : Buffer.alloc(0);
+      rmSync(local, { force: true });
+      if (fetched.length > 0) file.downloads++;
+    });
+    expect(sha256(fetched), `${name} as fetched`).toBe(sha256(bytes));
   };
 
   let next = 0;
@@ -121,10 +140,6 @@ async function uploadAmongFaults(cluster: Cluster, { seed, uploads, faults }: Pl
 
 /** Waits until each upload has had its run, and all of that is in the audit trail. Gives the uploads on record. */
 async function untilSettled(cluster: Cluster) {
-  const eventsOf = async (type: string) => {
-    const all = await Array.fromAsync(pages((pageToken) => cluster.client.audit.listRecords({ type, pageToken, pageSize: 1000 })));
-    return all.flatMap(({ records }) => records.flatMap(({ event }) => event ?? []));
-  };
   const inChaos = (events) => events.filter(({ file, run }) => (run ? run.rule === 'chaos' : file?.path.includes('/chaos/')));
   await cluster.instance.ready();
   const counts = `SELECT count(*) FILTER (WHERE finished_at IS NULL)::int AS unfinished, count(*)::int AS runs,
@@ -134,7 +149,7 @@ async function untilSettled(cluster: Cluster) {
   const check = async () => {
     const [{ errors, runs, ...waiting }] = await query<any>(cluster.databaseUrl, counts);
     expect(waiting).toEqual({ unfinished: 0, intents: 0, unsent: 0 });
-    const [uploads, deliveries] = await Promise.all(['file.uploaded', 'file.delivered'].map(eventsOf));
+    const [uploads, deliveries] = await Promise.all(['file.uploaded', 'file.delivered'].map((type) => eventsOf(cluster, type)));
     expect([inChaos(uploads).length, inChaos(deliveries).length + errors.length]).toEqual([runs, runs]);
     expect(await cluster.queued()).toBe(0);
     return { errors, files: inChaos(uploads).map(({ file }) => file) as { path: string; sha256: string }[] };

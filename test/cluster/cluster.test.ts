@@ -29,7 +29,10 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
   beforeAll(async () => {
     cluster = await startCluster();
   }, 240_000);
-  afterAll(() => cluster?.stop(), 120_000);
+  afterAll(async () => {
+    if (CHAOS_LOGS && cluster) cpSync(join(cluster.instance.home, 'logs'), CHAOS_LOGS, { recursive: true });
+    await cluster?.stop();
+  }, 120_000);
 
   const cli = async (...args) => {
     const { code, stdout, stderr } = await cluster.instance.cli(...args);
@@ -87,7 +90,7 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     const url = Object.assign(new URL(cluster.databaseUrl), { port: link.port }).href;
     const watchdog = new Watchdog(url, 'test', 2000);
     const client = new Client({ connectionString: url, stream: watchdog.newSocket }).on('error', () => undefined);
-    onTestFinished(link.stop);
+    onTestFinished(() => link.stop());
     const { signal } = new AbortController();
     await client.connect();
     const slow = client.query('SELECT pg_sleep(60)').catch((error) => error);
@@ -153,7 +156,7 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
 
   test('a drain lets a run finish, and starts no other', async () => {
     const link = await startLink(cluster.erp.port);
-    onTestFinished(link.stop);
+    onTestFinished(() => link.stop());
     await cluster.apply({ connections: [cluster.connectionTo('slow', { ...cluster.erp, port: link.port }, cluster.erp.folder)] });
     await cluster.setRules({ name: 'slow', steps: [{ upload: { connection: 'slow', to: '/', retries: 0 } }] });
     const cut = link.cut();
@@ -174,11 +177,17 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
 
   test('a rolling restart breaks no transfer', async () => {
     const before = pids([...SERVICE_NAMES, 'edge']);
-    let isOver = false;
+    let [isOver, running, mayConnect] = [false, 0, Promise.resolve()];
     // No client tries twice, and each is nearly always in the middle of a file.
     const keepTransferring = async (protocol) => {
       const [remote, fetched] = [`rolling-${protocol}`, join(folder, protocol)];
-      const slowly = (direction, file) => transfer(cluster.instance, { protocol, direction, local: file, remote, kibPerSecond: 96 });
+      const slowly = async (direction, file) => {
+        await mayConnect;
+        running++;
+        const outcome = await transfer(cluster.instance, { protocol, direction, local: file, remote, kibPerSecond: 96 });
+        running--;
+        return { ...outcome, stderr: outcome.stderr && `${new Date().toISOString()} ${outcome.stderr}` };
+      };
       for (let pairs = 0; ; pairs++) {
         if (isOver) return pairs;
         expect(await slowly('put', local)).toMatchObject({ code: 0, stderr: '' });
@@ -186,11 +195,24 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
         expect(readFileSync(fetched).equals(content)).toBe(true);
       }
     };
+    const signedIn = async () => {
+      const { connections } = await cluster.client.liveConnection.listLiveConnections({ site: 'default' });
+      return connections.filter(({ login }) => login !== '').length;
+    };
     const restart = async () => {
       expect(await cli('nodes', 'restart')).toMatch(/^node-0: restarted .*\nnode-1: restarted /);
       for (const node of NODES) {
         const pid = cluster.pidOf('edge', node);
-        process.kill(pid, 'SIGTERM');
+        // The edges share their ports, so Linux would reset a connection that is queued in the instant that one closes.
+        const closed = Promise.withResolvers<void>();
+        mayConnect = closed.promise;
+        try {
+          await waitFor('the clients to be in', async () => (await signedIn()) >= running);
+          process.kill(pid, 'SIGTERM');
+          await waitFor('the drain', async () => !(await cluster.isReady('edge', node)));
+        } finally {
+          closed.resolve();
+        }
         await waitFor('another edge', () => ![pid, undefined].includes(cluster.pidOf('edge', node)));
         await cluster.instance.ready();
       }
@@ -208,7 +230,6 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     const seed = CHAOS_SEED ?? (CHAOS_UPLOADS ? randomBytes(4).toString('hex') : 'ci');
     const plan = { seed, uploads, faults: Math.max(Object.keys(FAULTS).length, Math.round(uploads / 20)) };
     if (CHAOS_UPLOADS) console.log(`CHAOS_SEED=${seed} repeats this order of files and faults`);
-    if (CHAOS_LOGS) onTestFinished(() => cpSync(join(cluster.instance.home, 'logs'), CHAOS_LOGS, { recursive: true }));
     const figures = await runChaos(cluster, plan);
     if (CHAOS_UPLOADS) console.log(figures);
     expect(figures.delivered).toBeGreaterThanOrEqual(uploads);

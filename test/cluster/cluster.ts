@@ -14,7 +14,8 @@ export const PASSWORD = 'Tide-and-Lantern-4471';
 
 /** `quayside up --cluster`, with the nodes "node-0" and "node-1", a NATS of three, and a link to PostgreSQL. */
 export async function startCluster() {
-  const { offset, release } = await claimPortOffset();
+  const claim = await claimPortOffset();
+  const { offset } = claim;
   const folder = temporaryFolder('cluster');
   const password = randomPassword();
   // The claim covers every port of an instance, so those of its services are free for NATS.
@@ -34,7 +35,7 @@ export async function startCluster() {
   const stopBackends = async () => {
     databaseLink.stop();
     await Promise.all([postgres, ...nats].map((each) => each.stop()));
-    release();
+    claim.release();
   };
   for (const each of [postgres, ...nats]) each.start();
 
@@ -53,6 +54,9 @@ export async function startCluster() {
   });
   const { instance } = stage;
   await stage.apply({ users: [{ login: 'branch', password: PASSWORD }] });
+
+  const opsUrl = (service: Component, replica: number, path: string) =>
+    `http://127.0.0.1:${insidePortOf(service, 'ops', replica) + instance.offset}/${path}`;
 
   const streams = async () => {
     const servers = members.map(({ port }) => `127.0.0.1:${port}`);
@@ -89,9 +93,12 @@ export async function startCluster() {
       return processes.find((each) => each.services.includes(service) && each.replica === replica && isRunning(each))?.pid;
     },
 
+    isReady: (service: Component, replica: number) =>
+      fetch(opsUrl(service, replica, 'readyz')).then(({ ok }) => ok, () => false),
+
     /** The sum of the samples whose line matches. */
     async metric(service: Component, replica: number, sample: RegExp) {
-      const response = await fetch(`http://127.0.0.1:${insidePortOf(service, 'ops', replica) + instance.offset}/metrics`);
+      const response = await fetch(opsUrl(service, replica, 'metrics'));
       const lines = (await response.text()).split('\n').filter((line) => !line.startsWith('#') && sample.test(line));
       return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
     },

@@ -20,7 +20,7 @@ export async function startLink(target: number) {
   const server = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ host: '127.0.0.1', port: target, noDelay: true });
     const pair: Pair = { sockets: [client, upstream], greeting: '', held: [] };
-    const pass = (step: () => unknown) => void (pair.isLost || (isCut(pair) ? pair.held.push(step) : step()));
+    const pass = (step: () => unknown) => pair.isLost || (isCut(pair) ? pair.held.push(step) : step());
     pairs.add(pair);
     client.once('data', (bytes) => (pair.greeting = bytes.toString('latin1')));
     for (const [from, to] of [pair.sockets, pair.sockets.toReversed()] as [Socket, Socket][]) {

@@ -264,8 +264,9 @@ describe('caps', () => {
 
     await stage.second.stop('SIGKILL');
     await waitFor('the seat to lapse', async () => (await refusedOf([dora])).length === 0);
-    await instance.query(`UPDATE auth.nodes SET missed_sweeps = 9 WHERE name = 'second';
-      UPDATE auth.seats SET taken_at = '2020-01-01' WHERE node_id IN (SELECT id FROM auth.nodes WHERE name = 'second')`);
+    // The end is recorded even if the database loses its seats again.
+    await instance.query(`TRUNCATE auth.seats;
+      UPDATE auth.logins SET missed_sweeps = 9 WHERE node_id IN (SELECT id FROM auth.nodes WHERE name = 'second')`);
     expect(reasonsOf(await events('user.loggedOut', 'dora'))).toEqual(['gatewayLost']);
   });
 });

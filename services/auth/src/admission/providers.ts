@@ -7,6 +7,7 @@ import { RollCall } from '../nodes/roll-call.service.ts';
 import { NodeSweep } from '../nodes/sweep.job.ts';
 import { AdmissionController } from './admission.controller.ts';
 import { Admission } from './admission.service.ts';
+import { Logins } from './logins.service.ts';
 import { Seats } from './seats.service.ts';
 
 /** All that knows who is connected, and who may connect. */
@@ -14,6 +15,7 @@ export const ADMISSION_PROVIDERS = [
   Admission,
   AdmissionController,
   Seats,
+  Logins,
   Bans,
   BansController,
   ConnectionsController,

@@ -29,6 +29,14 @@ export class CreateAdmission implements MigrationInterface {
         actor bytea NOT NULL,
         taken_at timestamptz NOT NULL DEFAULT now());
       CREATE INDEX ON seats (site, user_id, origin);
+      CREATE TABLE logins (
+        id text,
+        user_id uuid,
+        node_id uuid NOT NULL,
+        site text NOT NULL,
+        actor bytea NOT NULL,
+        missed_sweeps integer NOT NULL DEFAULT 0,
+        PRIMARY KEY (id, user_id));
       CREATE UNLOGGED TABLE strikes (
         id uuid PRIMARY KEY,
         site text NOT NULL,
@@ -48,6 +56,6 @@ export class CreateAdmission implements MigrationInterface {
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE bans, strikes, seats, questions, nodes');
+    await runner.query('DROP TABLE bans, strikes, logins, seats, questions, nodes');
   }
 }

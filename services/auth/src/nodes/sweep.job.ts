@@ -1,10 +1,7 @@
-import { fromBinary } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { stableId } from '@quayside/contracts';
-import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
-import { Outbox } from '@quayside/events';
 import { Loops } from '@quayside/service';
+import { Logins } from '../admission/logins.service.ts';
 
 const SWEEP_MS = 5000;
 /** Sweeps are counted, not seconds, so that no node is given up because this service or its database was away. */
@@ -14,7 +11,7 @@ const SWEEPS_OF_GRACE = 3;
 @Injectable()
 export class NodeSweep {
   constructor(
-    private readonly outbox: Outbox,
+    private readonly logins: Logins,
     database: Database,
     loops: Loops,
   ) {
@@ -29,23 +26,8 @@ export class NodeSweep {
       DELETE FROM nodes WHERE missed_sweeps > ${SWEEPS_OF_GRACE};
       DELETE FROM questions WHERE expires_at < now() - interval '1 minute';
       DELETE FROM strikes WHERE id IN (SELECT id FROM strikes WHERE expires_at <= now() FOR UPDATE SKIP LOCKED);
-      DELETE FROM bans WHERE expires_at <= now()`);
-    const lost = await tx.query<{ id: string; site: string; user_id: string; actor: Buffer }[]>(
-      `WITH lost AS (
-         DELETE FROM seats WHERE node_id NOT IN (SELECT id FROM nodes) AND taken_at < now() - interval '15 seconds'
-         RETURNING *)
-       SELECT id, site, user_id, actor FROM lost WHERE user_id IS NOT NULL`,
-    );
-    if (lost.length === 0) return;
-    await this.outbox.addAll(
-      tx,
-      lost.map(({ id, site, user_id: userId, actor }) => ({
-        id: stableId('signOut', site, id, userId),
-        type: 'user.loggedOut',
-        site,
-        actor: fromBinary(ActorSchema, actor),
-        reason: 'gatewayLost',
-      })),
-    );
+      DELETE FROM bans WHERE expires_at <= now();
+      DELETE FROM seats WHERE node_id NOT IN (SELECT id FROM nodes) AND taken_at < now() - interval '15 seconds'`);
+    await this.logins.sweep(tx, SWEEPS_OF_GRACE);
   }
 }

@@ -5,6 +5,7 @@ import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { RpcController, type Reply } from '@quayside/service';
 import { Admission } from '../admission/admission.service.ts';
+import { Logins } from '../admission/logins.service.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { Users } from '../users/users.service.ts';
 import { Credentials } from './credentials.service.ts';
@@ -23,6 +24,7 @@ export class SignInController {
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
+    private readonly logins: Logins,
     private readonly outbox: Outbox,
   ) {}
 
@@ -39,11 +41,11 @@ export class SignInController {
 
   async signOut({ site, actor, reason, terms }: api.SignOutRequest): Reply<typeof api.SignOutResponseSchema> {
     const connectionId = actor?.connection?.id;
-    const id = connectionId ? stableId('signOut', site, connectionId, actor.userId) : undefined;
     if (actor?.userId) {
       await this.admission.leave(connectionId ?? '');
-      await this.outbox.record({ id, type: 'user.loggedOut', site, actor, reason });
+      await this.logins.end(site, actor, reason);
     } else {
+      const id = connectionId ? stableId('signOut', site, connectionId, actor.userId) : undefined;
       const why = await this.whyNeverIn(site, actor?.user ?? '', reason);
       await this.outbox.record({ id, type: 'user.loginFailed', site, actor, reason: why, message: REFUSALS[why] });
       await this.admission.noteFailure({ site, connection: actor?.connection, terms }, why, id);

@@ -8,6 +8,7 @@ import { Outbox } from '@quayside/events';
 import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
 import { Admission, type Objection } from '../admission/admission.service.ts';
+import { Logins } from '../admission/logins.service.ts';
 import { startPace } from '../passwords/pace.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { isExpired, isLocked } from '../standing/standing.ts';
@@ -46,6 +47,7 @@ export class SignIn {
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
+    private readonly logins: Logins,
     private readonly gate: PasswordGate,
     private readonly lockouts: Lockouts,
     private readonly database: Database,
@@ -143,15 +145,11 @@ export class SignIn {
   }
 
   /** Nobody gets in before the record of it is committed. */
-  private record(
-    { site, connection }: SignInRequest,
-    { id, login }: FullPrincipal,
-    { byPassword }: { byPassword: boolean },
-  ): Promise<void> {
+  private record(request: SignInRequest, { id, login }: FullPrincipal, { byPassword }: { byPassword: boolean }): Promise<void> {
     // A partner's sign-ins by key must not give a stranger new guesses at the password.
     const forgiven = byPassword ? `, failed_attempts = 0, recent_failures = '{}'` : '';
     return this.database.transaction(async (tx) => {
-      await this.outbox.add(tx, { type: 'user.loggedIn', site, actor: { user: login, userId: id, connection } });
+      await this.logins.begin(tx, request, login, id);
       await tx.query(
         `UPDATE users SET last_login_at = greatest(last_login_at, $2), active_at = greatest(active_at, $2)${forgiven}
          WHERE id = $1`,

@@ -33,7 +33,11 @@ export class Ports implements OnModuleDestroy {
     health: Health,
   ) {
     this.loop = loops.every("Opening the clients' ports", RETRY_MS, () => this.reconcile());
-    drain.onStart(() => this.loop.wake());
+    drain.onStart(() => {
+      // At once, since a drain that finds no client is over, and would cut off one that came after.
+      this.closeAllBut(new Map());
+      this.loop.wake();
+    });
     health.addCheck('listeners', () => [...this.open.values()].some(({ route }) => route.site !== ''));
   }
 
@@ -50,14 +54,7 @@ export class Ports implements OnModuleDestroy {
   private async reconcile(): Promise<void> {
     const links = [...this.links.all];
     const wanted = this.drain.isDraining ? new Map<number, Route>() : this.links.routes();
-    for (const [port, entry] of this.open) {
-      const route = wanted.get(port);
-      if (route) entry.route = route;
-      else if (this.open.delete(port)) {
-        entry.server.close();
-        this.logger.info('No longer listening', { port: this.settings.publicPort(port).port });
-      }
-    }
+    this.closeAllBut(wanted);
     const problems: Record<number, string> = {};
     for (const route of wanted.values()) {
       if (this.open.has(route.port)) continue;
@@ -68,6 +65,17 @@ export class Ports implements OnModuleDestroy {
     }
     this.problems = problems;
     for (const link of links) this.tell(link);
+  }
+
+  private closeAllBut(wanted: ReadonlyMap<number, Route>): void {
+    for (const [port, entry] of this.open) {
+      const route = wanted.get(port);
+      if (route) entry.route = route;
+      else if (this.open.delete(port)) {
+        entry.server.close();
+        this.logger.info('No longer listening', { port: this.settings.publicPort(port).port });
+      }
+    }
   }
 
   private async listen(route: Route): Promise<void> {

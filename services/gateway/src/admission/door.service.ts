@@ -7,6 +7,7 @@ import { SeatSchema } from '@quayside/contracts/auth/v1/admission';
 import { ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { NodeActivity } from '@quayside/nodes';
 import type { Addresses } from '@quayside/proxy-protocol';
+import { Drain } from '@quayside/service';
 import type { Acceptor, Offer } from '../listeners/protocol.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
 import { SiteTls } from '../tls/site-tls.service.ts';
@@ -40,6 +41,7 @@ export class Door {
     private readonly incidents: Incidents,
     private readonly activity: NodeActivity,
     private readonly siteTls: SiteTls,
+    private readonly drain: Drain,
   ) {}
 
   /** Puts the site's rules, bans and caps in front of `accept`. */
@@ -53,6 +55,7 @@ export class Door {
   }
 
   private async admit({ site, protocol, tls, accept }: Entrance, stream: Duplex, addresses: Addresses): Promise<void> {
+    using _entering = this.drain.hold();
     const guard = this.guards.of(site);
     const decision = guard.decide(addresses.remoteAddress);
     if (!decision.allowed) {

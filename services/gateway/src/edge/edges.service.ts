@@ -55,6 +55,11 @@ export class Edges implements OnApplicationShutdown {
     );
   }
 
+  /** Whether each link is up or has failed. Until then, an edge that lost its other gateways would close its ports. */
+  get haveBeenDialled(): boolean {
+    return this.links.all.every(({ state }) => state.edge !== undefined || state.problem !== undefined);
+  }
+
   of(site: Site): readonly Address[] {
     return edgesOf(site, this.common);
   }

@@ -31,6 +31,7 @@ export class Listeners implements OnModuleDestroy {
   private readonly sites: Client<typeof SiteService>;
   private readonly server: Client<typeof ServerService>;
   private readonly byPort = new Map<number, Listener>();
+  private hasPorts = false;
   private isReady = false;
 
   constructor(
@@ -52,7 +53,7 @@ export class Listeners implements OnModuleDestroy {
     this.server = peers.client(ServerService);
     const loop = loops.every("Opening the sites' ports", POLL_MS, (signal) => this.reconcile(signal));
     signals.on('sites', () => loop.wake());
-    health.addCheck('listeners', () => this.isReady);
+    health.addCheck('listeners', () => (this.isReady ||= this.hasPorts && edges.haveBeenDialled));
     drain.onStart(() => this.onModuleDestroy());
   }
 
@@ -76,7 +77,7 @@ export class Listeners implements OnModuleDestroy {
     failures.push(...(await this.serveEdges(sites, server, signal)));
     // One site's taken port must not keep the other sites out of a load balancer.
     const onlyPortsFailed = failures.every((error) => hasCode(error, 'conflict'));
-    this.isReady ||= failures.length === 0 || (onlyPortsFailed && this.byPort.size > 0);
+    this.hasPorts ||= failures.length === 0 || (onlyPortsFailed && this.byPort.size > 0);
     if (failures.length === 1) throw failures[0];
     if (failures.length > 1) throw new AggregateError(failures, failures.map(messageOf).join('; '));
   }
