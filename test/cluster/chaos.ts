@@ -39,6 +39,7 @@ export async function runChaos(cluster: Cluster, plan: Plan) {
   const upload = { connection: 'erp', to: '/chaos/', createFolders: true, whenExists: 'numerate', retries: 0 };
   const isEncrypted = { all: [{ property: 'FS.FILE_NAME', matches: '*.pgp' }] };
   const decrypt = { pgp: { operation: 'decrypt', key: 'intake' } };
+  // oxlint-disable-next-line unicorn/no-thenable -- a rule's step has a field of that name
   await cluster.setRules({ name: 'chaos', steps: [{ if: isEncrypted, then: [decrypt] }, { upload }] });
   await cluster.asBranch('mkdir chaos');
 
@@ -96,7 +97,9 @@ async function uploadAmongFaults(cluster: Cluster, { seed, uploads, faults }: Pl
 
   const send = async (number: number) => {
     const pick = picker(seed, 'file', number);
-    const plain = createHash('shake128', { outputLength: 1 + pick(2 ** (10 + pick(12))) }).update(`${seed} ${number}`).digest();
+    const plain = createHash('shake128', { outputLength: 1 + pick(2 ** (10 + pick(12))) })
+      .update(`${seed} ${number}`)
+      .digest();
     const plainName = `${number}.dat`;
     const [name, bytes] = number % 4 ? [plainName, plain] : [`${plainName}.pgp`, await cluster.gpg.encrypt(plain)];
     const file: Sent = { name, plainName, bytes, plain, tries: 0, downloads: 0 };
@@ -105,7 +108,12 @@ async function uploadAmongFaults(cluster: Cluster, { seed, uploads, faults }: Pl
     writeFileSync(local, bytes);
     const persist = async (direction: 'put' | 'get', afterTry: () => unknown) => {
       for (let tries = 1; ; tries++) {
-        const { code, stderr } = await transfer(cluster.instance, { protocol, direction, local, remote: `chaos/${name}` });
+        const { code, stderr } = await transfer(cluster.instance, {
+          protocol,
+          direction,
+          local,
+          remote: `chaos/${name}`,
+        });
         afterTry();
         if (code === 0) return;
         if (tries === MAX_TRIES) throw new Error(`The ${direction} of ${name} failed ${MAX_TRIES} times: ${stderr}`);
@@ -140,16 +148,19 @@ async function uploadAmongFaults(cluster: Cluster, { seed, uploads, faults }: Pl
 
 /** Waits until each upload has had its run, and all of that is in the audit trail. Gives the uploads on record. */
 async function untilSettled(cluster: Cluster) {
-  const inChaos = (events) => events.filter(({ file, run }) => (run ? run.rule === 'chaos' : file?.path.includes('/chaos/')));
+  const inChaos = (events) =>
+    events.filter(({ file, run }) => (run ? run.rule === 'chaos' : file?.path.includes('/chaos/')));
   await cluster.instance.ready();
   const counts = `SELECT count(*) FILTER (WHERE finished_at IS NULL)::int AS unfinished, count(*)::int AS runs,
       (SELECT count(*)::int FROM vfs.journal WHERE NOT done) AS intents, (SELECT count(*)::int FROM vfs.outbox) AS unsent,
       coalesce(array_agg(error) FILTER (WHERE status = 'failed'), '{}') AS errors
     FROM rules.runs WHERE rule_key = 'chaos'`;
   const check = async () => {
-    const [{ errors, runs, ...waiting }] = await query<any>(cluster.databaseUrl, counts);
+    const [{ errors, runs, ...waiting }] = await query<{ errors: string[]; runs: number }>(cluster.databaseUrl, counts);
     expect(waiting).toEqual({ unfinished: 0, intents: 0, unsent: 0 });
-    const [uploads, deliveries] = await Promise.all(['file.uploaded', 'file.delivered'].map((type) => eventsOf(cluster, type)));
+    const [uploads, deliveries] = await Promise.all(
+      ['file.uploaded', 'file.delivered'].map((type) => eventsOf(cluster, type)),
+    );
     expect([inChaos(uploads).length, inChaos(deliveries).length + errors.length]).toEqual([runs, runs]);
     expect(await cluster.queued()).toBe(0);
     return { errors, files: inChaos(uploads).map(({ file }) => file) as { path: string; sha256: string }[] };

@@ -22,7 +22,10 @@ export function transfer({ ports, knownHosts }: Instance, what: Transfer): Promi
   if (protocol === 'sftp') {
     const login = { port: ports.sftp, user: 'branch', password: PASSWORD, knownHosts };
     const flags = kibPerSecond ? ['-l', String(kibPerSecond * 8)] : [];
-    return sftp(login, direction === 'put' ? `put ${local} ${remote}` : `get ${remote} ${local}`, { ...options, flags });
+    return sftp(login, direction === 'put' ? `put ${local} ${remote}` : `get ${remote} ${local}`, {
+      ...options,
+      flags,
+    });
   }
   const home = protocol === 'ftps' ? `ftp://127.0.0.1:${ports.ftp}/` : `https://127.0.0.1:${ports.https}/files/`;
   const limit = kibPerSecond ? ['--limit-rate', `${kibPerSecond}k`] : [];

@@ -43,7 +43,9 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
   const put = (remote, protocol) => transfer(cluster.instance, { protocol, direction: 'put', local, remote });
   const pids = (services) => services.flatMap((service) => NODES.map((node) => cluster.pidOf(service, node)));
   const statesOf = async (service) =>
-    (await cluster.client.node.listNodes({})).replicas.filter((each) => each.service === service).map(({ state }) => state);
+    (await cluster.client.node.listNodes({})).replicas
+      .filter((each) => each.service === service)
+      .map(({ state }) => state);
 
   test('start together on an empty database, once, and status lists them', async () => {
     const { ready, processes } = JSON.parse(await cli('status', '--json'));
@@ -53,7 +55,9 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     }
     expect(cluster.instance.supervisor.output.stderr).not.toMatch(/Ended|error/);
     const count = async (type) => (await cluster.client.audit.listRecords({ type })).records.length;
-    await expect.poll(() => Promise.all(['administrator.created', 'site.created'].map(count)), { timeout: 45_000 }).toEqual([1, 1]);
+    await expect
+      .poll(() => Promise.all(['administrator.created', 'site.created'].map(count)), { timeout: 45_000 })
+      .toEqual([1, 1]);
     expect((await cluster.streams()).map(({ config }) => config.num_replicas)).toEqual([3, 3, 3]);
   });
 
@@ -119,7 +123,9 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     const ended = gateway.stop('SIGTERM');
     expect(await idle.reply()).toMatch(/^421 The server is shutting down/);
     await expect(signIn()).rejects.toThrow('ECONNREFUSED');
-    expect((await fetch(`http://127.0.0.1:${insidePortOf('gateway', 'ops') + gateway.offset}/readyz`)).status).toBe(503);
+    expect((await fetch(`http://127.0.0.1:${insidePortOf('gateway', 'ops') + gateway.offset}/readyz`)).status).toBe(
+      503,
+    );
     socket.end('after');
     expect(await busy.reply()).toMatch(/^226/);
     await busy.must('RNFR finished', 'RNTO renamed');
@@ -157,7 +163,9 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
   test('a drain lets a run finish, and starts no other', async () => {
     const link = await startLink(cluster.erp.port);
     onTestFinished(() => link.stop());
-    await cluster.apply({ connections: [cluster.connectionTo('slow', { ...cluster.erp, port: link.port }, cluster.erp.folder)] });
+    await cluster.apply({
+      connections: [cluster.connectionTo('slow', { ...cluster.erp, port: link.port }, cluster.erp.folder)],
+    });
     await cluster.setRules({ name: 'slow', steps: [{ upload: { connection: 'slow', to: '/', retries: 0 } }] });
     const cut = link.cut();
     await put('first', 'https');
@@ -168,7 +176,9 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     expect(await statesOf('rules')).toEqual([ReplicaState.DRAINED, ReplicaState.DRAINING]);
 
     cut.heal();
-    await expect.poll(() => statesOf('rules'), { timeout: 45_000 }).toEqual([ReplicaState.DRAINED, ReplicaState.DRAINED]);
+    await expect
+      .poll(() => statesOf('rules'), { timeout: 45_000 })
+      .toEqual([ReplicaState.DRAINED, ReplicaState.DRAINED]);
     expect((await cluster.runsOf('slow')).map(({ status }) => status)).toEqual([RunStatus.SUCCEEDED, RunStatus.QUEUED]);
     expect(await cli('nodes', 'drain', 'node-0', '--restart')).toMatch(/^node-0: restarted/);
     await cluster.reaches('slow', 'SUCCEEDED', 'SUCCEEDED');
@@ -184,7 +194,13 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
       const slowly = async (direction, file) => {
         await mayConnect;
         running++;
-        const outcome = await transfer(cluster.instance, { protocol, direction, local: file, remote, kibPerSecond: 96 });
+        const outcome = await transfer(cluster.instance, {
+          protocol,
+          direction,
+          local: file,
+          remote,
+          kibPerSecond: 96,
+        });
         running--;
         return { ...outcome, stderr: outcome.stderr && `${new Date().toISOString()} ${outcome.stderr}` };
       };
@@ -225,13 +241,17 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
     expect(cluster.instance.logs()).not.toContain('has reached its deadline');
   });
 
-  test('chaos loses no file, shows none in part, and delivers each once', { timeout: CHAOS_UPLOADS ? 3_600_000 : 420_000 }, async () => {
-    const uploads = Number(CHAOS_UPLOADS ?? 100);
-    const seed = CHAOS_SEED ?? (CHAOS_UPLOADS ? randomBytes(4).toString('hex') : 'ci');
-    const plan = { seed, uploads, faults: Math.max(Object.keys(FAULTS).length, Math.round(uploads / 20)) };
-    if (CHAOS_UPLOADS) console.log(`CHAOS_SEED=${seed} repeats this order of files and faults`);
-    const figures = await runChaos(cluster, plan);
-    if (CHAOS_UPLOADS) console.log(figures);
-    expect(figures.delivered).toBeGreaterThanOrEqual(uploads);
-  });
+  test(
+    'chaos loses no file, shows none in part, and delivers each once',
+    { timeout: CHAOS_UPLOADS ? 3_600_000 : 420_000 },
+    async () => {
+      const uploads = Number(CHAOS_UPLOADS ?? 100);
+      const seed = CHAOS_SEED ?? (CHAOS_UPLOADS ? randomBytes(4).toString('hex') : 'ci');
+      const plan = { seed, uploads, faults: Math.max(Object.keys(FAULTS).length, Math.round(uploads / 20)) };
+      if (CHAOS_UPLOADS) console.log(`CHAOS_SEED=${seed} repeats this order of files and faults`);
+      const figures = await runChaos(cluster, plan);
+      if (CHAOS_UPLOADS) console.log(figures);
+      expect(figures.delivered).toBeGreaterThanOrEqual(uploads);
+    },
+  );
 });

@@ -27,7 +27,12 @@ export async function startCluster() {
   const routes = members.map(({ routePort }) => routePort);
   const brokers = members.map(
     ({ name, port, routePort }) =>
-      new EmbeddedNats(join(folder, name), port, process.env.QUAYSIDE_NATS_SERVER, { name, password, routePort, routes }),
+      new EmbeddedNats(join(folder, name), port, process.env.QUAYSIDE_NATS_SERVER, {
+        name,
+        password,
+        routePort,
+        routes,
+      }),
   );
   const database = new EmbeddedPostgres(join(folder, 'postgres'), PORTS.postgres + offset);
   const databaseLink = await startLink(PORTS.postgres + offset);
@@ -90,11 +95,15 @@ export async function startCluster() {
     /** Undefined between a process and the next. */
     pidOf(service: Component, replica: number) {
       const { processes = [] } = new Home(instance.home).readRecord() ?? {};
-      return processes.find((each) => each.services.includes(service) && each.replica === replica && isRunning(each))?.pid;
+      return processes.find((each) => each.services.includes(service) && each.replica === replica && isRunning(each))
+        ?.pid;
     },
 
     isReady: (service: Component, replica: number) =>
-      fetch(opsUrl(service, replica, 'readyz')).then(({ ok }) => ok, () => false),
+      fetch(opsUrl(service, replica, 'readyz')).then(
+        ({ ok }) => ok,
+        () => false,
+      ),
 
     /** The sum of the samples whose line matches. */
     async metric(service: Component, replica: number, sample: RegExp) {

@@ -11,10 +11,12 @@ type Fault = (cluster: Cluster, pick: (below: number) => number) => Promise<void
 
 const SERVICES = ['gateway', 'edge', 'vfs', 'rules', 'admin'] as const;
 
-const killOf = (service: (typeof SERVICES)[number]): Fault => (cluster, pick) => {
-  const replica = pick(2);
-  return end(() => cluster.pidOf(service, replica), 'SIGKILL');
-};
+const killOf =
+  (service: (typeof SERVICES)[number]): Fault =>
+  (cluster, pick) => {
+    const replica = pick(2);
+    return end(() => cluster.pidOf(service, replica), 'SIGKILL');
+  };
 
 const memberOf = ({ nats }: Cluster, index: number) => nats[index] as Supervised;
 

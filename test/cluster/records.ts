@@ -5,7 +5,9 @@ import { query } from '../support/query.ts';
 import type { Cluster } from './cluster.ts';
 
 export async function eventsOf({ client }: Cluster, type: string) {
-  const all = await Array.fromAsync(pages((pageToken) => client.audit.listRecords({ type, pageToken, pageSize: 1000 })));
+  const all = await Array.fromAsync(
+    pages((pageToken) => client.audit.listRecords({ type, pageToken, pageSize: 1000 })),
+  );
   return all.flatMap(({ records }) => records.flatMap(({ event }) => event ?? []));
 }
 
@@ -15,7 +17,10 @@ export async function checkDownloads(cluster: Cluster, sent: { name: string; dow
     const events = (await Promise.all(types.map((type) => eventsOf(cluster, type)))).flat();
     return events.map(({ file }) => file?.path ?? '').filter((path) => path.includes('/chaos/'));
   };
-  const [started, ended] = [await pathsOf('file.downloadStarted'), await pathsOf('file.downloaded', 'file.downloadFailed')];
+  const [started, ended] = [
+    await pathsOf('file.downloadStarted'),
+    await pathsOf('file.downloaded', 'file.downloadFailed'),
+  ];
   for (const { name, downloads } of sent) {
     const recorded = started.filter((path) => path.endsWith(`/${name}`));
     expect(recorded.length, `downloads of ${name} on record`).toBeGreaterThanOrEqual(downloads);

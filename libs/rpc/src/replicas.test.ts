@@ -15,7 +15,13 @@ async function startReplica(node: string) {
   const address = { host: '127.0.0.1', port: (probe.address() as AddressInfo).port };
   await once(probe.close(), 'close');
   const server = createServer();
-  const replica = { address, server, isDraining: false, work: vi.fn(async () => undefined), kill: () => stopServer(server, Promise.resolve()) };
+  const replica = {
+    address,
+    server,
+    isDraining: false,
+    work: vi.fn(async () => undefined),
+    kill: () => stopServer(server, Promise.resolve()),
+  };
   addService(server, ReplicaService, async (method, call) => {
     if (replica.isDraining) declineIfOthersMayServe(call);
     await replica.work();

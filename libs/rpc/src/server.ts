@@ -53,7 +53,10 @@ export async function listen(
   const injector = server.createConnectionInjector(credentials);
   const sockets = new Map<Socket, number>();
   const take = (socket: Socket): void => {
-    sockets.set(socket.on('close', () => sockets.delete(socket)), performance.now());
+    sockets.set(
+      socket.on('close', () => sockets.delete(socket)),
+      performance.now(),
+    );
     injector.injectConnection(socket);
   };
   const port = createTcpServer({ noDelay: true }, take);

@@ -145,7 +145,11 @@ export class SignIn {
   }
 
   /** Nobody gets in before the record of it is committed. */
-  private record(request: SignInRequest, { id, login }: FullPrincipal, { byPassword }: { byPassword: boolean }): Promise<void> {
+  private record(
+    request: SignInRequest,
+    { id, login }: FullPrincipal,
+    { byPassword }: { byPassword: boolean },
+  ): Promise<void> {
     // A partner's sign-ins by key must not give a stranger new guesses at the password.
     const forgiven = byPassword ? `, failed_attempts = 0, recent_failures = '{}'` : '';
     return this.database.transaction(async (tx) => {
