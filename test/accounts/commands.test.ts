@@ -175,9 +175,9 @@ describe.runIf(hasPeers)('an administrator', () => {
     );
     await expect(admin.group.deleteGroup({ site, name: 'guests' })).rejects.toThrow('Every site has');
     const steps = [
-      { if: { all: [{ variable: 'USER.GROUPS', memberOf: 'customers' }] }, then: [{ log: { message: 'hello' } }] },
+      { if: { all: [{ property: 'USER.GROUPS', memberOf: 'customers' }] }, then: [{ log: { message: 'hello' } }] },
     ];
-    await api('POST /sites/default/rules', { name: 'greet', trigger: 'user.loggedIn', steps });
+    await api('POST /sites/default/rules', { name: 'greet', on: 'user.loggedIn', steps });
     await expect(admin.group.renameGroup({ site, name: 'customers', newName: 'x' })).rejects.toThrow(
       'the rule "greet"',
     );

@@ -246,6 +246,15 @@ describe.runIf(hasPeers)('lockout', () => {
     const unknown = await answersTo('nobody', OLD);
     expect(await answersTo('una', 'wrong')).toEqual(unknown);
     expect(await answersTo('una', OLD)).toEqual(unknown);
+    const overSsh = async (login, password) =>
+      (await sftpAnswering(login, 'keyboard-interactive', [password])).stderr.replaceAll(login, '');
+    const [stranger, ...known] = await Promise.all([
+      overSsh('nobody', OLD),
+      overSsh('una', 'wrong'),
+      overSsh('una', OLD),
+    ]);
+    expect(stranger).toContain('Permission denied');
+    expect(known).toEqual([stranger, stranger]);
   });
 });
 
@@ -436,7 +445,7 @@ describe.runIf(hasPeers)('rules', () => {
     const message = ['EMAIL', 'PHONE', 'FAX', 'PAGER', 'COMMENT', 'CUSTOM1', 'CUSTOM2', 'CUSTOM3']
       .map((name) => `%USER.${name}%`)
       .join();
-    await api('POST /sites/default/rules', { name: 'welcome', trigger: 'user.created', steps: [{ log: { message } }] });
+    await api('POST /sites/default/rules', { name: 'welcome', on: 'user.created', steps: [{ log: { message } }] });
     await addUser({
       login: 'pro',
       email: 'e',
@@ -463,7 +472,7 @@ describe.runIf(hasPeers)('rules', () => {
       hostKey: readFileSync(instance.knownHosts, 'utf8'),
     });
     const steps = [{ upload: { connection: 'back', to: '/copy.txt', retries: 0 } }];
-    await api('POST /sites/default/rules', { name: 'copy', trigger: 'file.downloaded', steps });
+    await api('POST /sites/default/rules', { name: 'copy', on: 'file.downloaded', steps });
     await addUser({ login: 'ré', password: NEW });
     const basic = ['--user', `ré:${NEW}`];
     await https('/files/a.txt', [...basic, '-X', 'PUT', '--data', 'payroll']);

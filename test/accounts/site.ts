@@ -59,8 +59,12 @@ export async function https(path, args = [], ports = instance.ports) {
 export const submit = (path, fields, ...args) =>
   https(path, [...Object.entries(fields).flatMap((pair) => ['--data-urlencode', pair.join('=')]), ...args]);
 
-export const ftps = (login, password, args = [], ports = instance.ports) =>
-  curl('--verbose', '--ssl-reqd', '--user', `${login}:${password}`, ...args, `ftp://127.0.0.1:${ports.ftp}/`);
+/** `stderr` has the commands and the replies alone. */
+export async function ftps(login, password, args = [], ports = instance.ports) {
+  const url = `ftp://127.0.0.1:${ports.ftp}/`;
+  const { code, stderr } = await curl('--verbose', '--ssl-reqd', '--user', `${login}:${password}`, ...args, url);
+  return { code, stderr: stderr.replace(/^[^<>].*\n/gm, '') };
+}
 
 /** Whether a listing works. */
 export const getsIn = {

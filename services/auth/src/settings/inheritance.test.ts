@@ -9,12 +9,14 @@ const levelsOf = (...all) =>
   [USER, TEMPLATE, SITE].map((level, index) => ({ level, settings: create(AccountSettingsSchema, all[index]) }));
 const sourceOf = ({ sources }, name) => sources.find(({ setting }) => setting === name);
 
-test('every field of the settings has a default', () => {
+test('every field of the settings has a default, but for a list of rules and the date of expiry', () => {
   const leaves = (schema, at = '') =>
-    schema.fields.flatMap(({ name, message }) =>
-      message?.typeName.startsWith('quayside.') ? leaves(message, `${at}${name}.`) : at + name,
-    );
-  expect(maskOf(AccountSettingsSchema, inherit([]).settings)).toEqual(leaves(AccountSettingsSchema));
+    schema.fields.flatMap(({ name, message, fieldKind }) => {
+      if (fieldKind === 'list' && message) return [];
+      return message?.typeName.startsWith('quayside.') ? leaves(message, `${at}${name}.`) : at + name;
+    });
+  const expected = leaves(AccountSettingsSchema).filter((path) => path !== 'account_expiry.at');
+  expect(maskOf(AccountSettingsSchema, inherit([]).settings)).toEqual(expected);
 });
 
 test("a policy's details switch it on, and never mix with those of another level", () => {

@@ -25,6 +25,13 @@ test.each([
   expect([users.map(({ user }) => user), faults]).toEqual([USERS, []]);
 });
 
+test('finds a delimiter in a password, although it pushes only an empty cell off the end', () => {
+  expect(read('login,password,name\na,one,\nb,tw,o,\n').faults).toEqual([
+    { line: 3, message: expect.stringContaining('put quotes') },
+  ]);
+  expect(read('login,password,name\na,one,,\nb,two,,\n').faults).toEqual([]);
+});
+
 test('takes another code page, and dates that can be read in one way only', () => {
   const { users } = read(
     Buffer.from('login;expires\n\xa3ukasz;31.1.2027\nb;2027-01-31 01:00+01:00', 'latin1'),

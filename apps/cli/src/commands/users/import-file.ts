@@ -25,9 +25,11 @@ export function readUsers(text: string, ignored: readonly string[] = []): { user
   const meanings = meaningsOf(sheet.header, ignored);
   const [users, faults]: [UserLine[], LineFault[]] = [[], []];
   const firstLines = new Map<string, number>();
+  // Some programs end every row but the header with a delimiter.
+  const width = meanings.length + Number(sheet.rows.every(({ cells }) => cells.length !== meanings.length));
   for (const row of sheet.rows) {
     const { line } = row;
-    const { user, problems } = userOf(row, meanings);
+    const { user, problems } = userOf(row, meanings, width);
     const key = user.login?.toLowerCase().normalize('NFC') ?? '';
     const first = firstLines.get(key);
     if (first !== undefined) problems.push(`login: "${user.login}" is on line ${first} too`);
@@ -63,9 +65,9 @@ function meaningsOf({ line, cells }: SheetRow, ignored: readonly string[]): Mean
   });
 }
 
-function userOf({ cells }: SheetRow, meanings: Meaning[]): { user: ImportedFields; problems: string[] } {
+function userOf({ cells }: SheetRow, meanings: Meaning[], width: number): { user: ImportedFields; problems: string[] } {
   const user: ImportedFields = {};
-  if (cells.some((cell, index) => cell !== '' && meanings[index] === undefined))
+  if (cells.length > width || cells.some((cell, index) => cell !== '' && meanings[index] === undefined))
     return { user, problems: ['has a cell with no heading; put quotes around a value that holds the delimiter'] };
   if (
     meanings.filter(Boolean).length > 1 &&
