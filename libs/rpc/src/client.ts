@@ -47,6 +47,8 @@ export function openChannel(
     'grpc.max_reconnect_backoff_ms': 1000,
     // Only the caller knows whether a call is safe to repeat.
     'grpc.enable_retries': 0,
+    // Otherwise it asks DNS for a TXT record, and a name server that is silent keeps a command from ending.
+    'grpc.service_config_disable_resolution': 1,
     ...options,
   });
   return { peer, grpc };
