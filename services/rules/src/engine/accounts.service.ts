@@ -27,7 +27,11 @@ export class Accounts {
     try {
       const { principal } = await this.auth.getPrincipal({ site: event.site, userId }, { signal });
       if (!principal) return undefined;
-      return { ...principal, groups: principal.groups.map(({ name }) => name) };
+      // The run's checkpoint stores this, so it takes no more than the variables need.
+      const { groups, fullName, email, description, home, phone, fax, pager, comment, custom1, custom2, custom3 } =
+        principal;
+      const profile = { fullName, email, description, phone, fax, pager, comment, custom1, custom2, custom3 };
+      return { ...profile, home, groups: groups.map(({ name }) => name) };
     } catch (error) {
       if (hasCode(error, 'notFound')) return undefined;
       throw error;
