@@ -51,3 +51,9 @@ export function jsonLines(output: string) {
     .filter(Boolean)
     .map((line) => JSON.parse(line));
 }
+
+export const codeOf = (call: Promise<unknown>) =>
+  call.then(
+    () => 'ok',
+    (error) => error.code,
+  );

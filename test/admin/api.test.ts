@@ -5,10 +5,10 @@ import { credentials } from '@grpc/grpc-js';
 import { accessOf, allServices, isPublic } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
 import { invoke, openChannel, type Channel } from '@quayside/rpc';
-import { actions, administrators, type QuaysideClient } from 'quayside/client';
+import { actions, type QuaysideClient } from 'quayside/client';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ROOT, run, startInstance, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
-import { clientOf, rest } from './api-clients.ts';
+import { clientOf, codeOf, rest } from './api-clients.ts';
 
 const METHODS = allServices().flatMap(({ methods }) => methods);
 const PUBLIC = METHODS.filter(isPublic);
@@ -37,12 +37,6 @@ afterAll(async () => {
   await instance?.stop();
 });
 
-const codeOf = (call: Promise<unknown>) =>
-  call.then(
-    () => 'ok',
-    (error) => error.code,
-  );
-
 describe('deny by default', () => {
   /** How an empty request fares over gRPC and over REST. */
   async function outcomes(method: DescMethod, authorization: string) {
@@ -55,35 +49,9 @@ describe('deny by default', () => {
 
   it.each(['', 'Bearer qs_wrong'])('refuses every RPC and route with the credential %j', async (authorization) => {
     expect(PUBLIC.length).toBeGreaterThan(50);
-    for (const method of PUBLIC) {
+    for (const method of PUBLIC.filter((each) => accessOf(each).permission !== Permission.ANYONE)) {
       expect(await outcomes(method, authorization), method.name).toEqual(['unauthenticated', 'unauthenticated']);
     }
-  });
-
-  it('lets an auditor read the audit trail and nothing else, and audits each refusal', async () => {
-    const account = { login: 'auditor', password: 'pässword: 007' };
-    await client.administrator.createAdministrator({
-      administrator: { ...account, grants: [{ role: administrators.Role.AUDITOR }] },
-    });
-    using auditor = clientOf(instance, account);
-    const { bearer } = await auditor.token.createToken({ name: 'walk' });
-
-    const closed = PUBLIC.filter(
-      (method) => ![Permission.AUDIT, Permission.SIGNED_IN].includes(accessOf(method).permission),
-    );
-    const admitted = expect.stringMatching(/^(ok|invalid|notFound)$/);
-    for (const method of PUBLIC) {
-      const expected = closed.includes(method) ? 'denied' : admitted;
-      expect(await outcomes(method, `Bearer ${bearer}`), method.name).toEqual([expected, expected]);
-    }
-    const records = await waitFor('the refusals in the audit trail', async () => {
-      const reply = await auditor.audit.listRecords({ type: 'administrator.denied' });
-      return reply.records.length === closed.length * 2 && reply.records;
-    });
-    expect(records[0]?.event?.actor).toMatchObject({
-      administrator: 'auditor',
-      connection: { remoteAddress: '127.0.0.1' },
-    });
   });
 
   it('serves no internal RPC, even to an administrator', async () => {

@@ -1,5 +1,4 @@
 import { service as auth } from '@quayside/auth';
-import { Permission } from '@quayside/contracts/api/v1/options';
 import { AdministratorService, Role, TokenService } from '@quayside/contracts/auth/v1/administrators';
 import { GroupService } from '@quayside/contracts/auth/v1/groups';
 import { Signals } from '@quayside/events';
@@ -233,7 +232,7 @@ describe('administrators', () => {
     ]) {
       expect(await authenticate(authorization)).toMatchObject({
         login,
-        permissions: expect.arrayContaining([Permission.SERVER]),
+        grants: [{ role: Role.SERVER }],
       });
     }
     const events = await audited({ type: 'administrator.loggedIn' });
@@ -262,12 +261,9 @@ describe('administrators', () => {
     ]);
   });
 
-  test('an auditor holds only the audit permission', async () => {
+  test('a password may hold a colon', async () => {
     await add('ida', Role.AUDITOR, 'with:colon');
-    expect((await authenticate(basic('ida', 'with:colon'))).permissions).toEqual([
-      Permission.SIGNED_IN,
-      Permission.AUDIT,
-    ]);
+    expect((await authenticate(basic('ida', 'with:colon'))).grants).toMatchObject([{ role: Role.AUDITOR }]);
   });
 
   test('a token ends when it expires, is deleted, or loses its owner', async () => {

@@ -1,17 +1,19 @@
-import { connect, type QuaysideClient } from '@quayside/client';
+import { connect, type Credential, type QuaysideClient } from '@quayside/client';
 import { QuaysideError } from '@quayside/errors';
 import type { Command } from 'commander';
 import { harmless } from './output/text.ts';
-import { findServer, type ServerOptions } from './server.ts';
+import { findServer, findToken, type ServerOptions } from './server.ts';
 
-/** Does a command's work with a client of the server that its options name. */
+/** Does a command's work with a client of the server that its options name and, by default, their token. */
 export async function withClient<Result>(
   command: Command,
   work: (client: QuaysideClient) => Promise<Result>,
+  credential?: Credential | 'anonymous',
 ): Promise<Result> {
   const options = command.optsWithGlobals<ServerOptions & { tlsVersions?: string; tlsCiphers?: string }>();
   const client = connect({
     ...findServer(options),
+    ...(credential === 'anonymous' ? {} : (credential ?? { token: findToken(options) })),
     tls: { versions: options.tlsVersions, ciphers: options.tlsCiphers },
   });
   try {

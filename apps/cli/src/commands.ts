@@ -15,6 +15,8 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   apply: { summary: 'Apply a configuration file', load: () => import('./commands/apply.command.ts') },
   export: { summary: 'Print the configuration', load: () => import('./commands/export.command.ts') },
   backup: { summary: 'Back up and restore configuration and keys', load: () => import('./commands/backup.command.ts') },
+  server: { summary: 'Start, stop and set up the server', load: () => import('./commands/server.command.ts') },
+  sites: { summary: 'Manage the sites', load: () => import('./commands/sites.command.ts') },
   users: { summary: 'Manage the users of a site', load: () => import('./commands/users.command.ts') },
   templates: { summary: 'Manage the settings that users share', load: () => import('./commands/templates.command.ts') },
   folders: { summary: 'Manage folders, rights, mounts and usage', load: () => import('./commands/folders.command.ts') },
@@ -46,6 +48,15 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     load: () => import('./commands/edge.command.ts'),
   },
   tls: { summary: 'Explain the TLS policy', load: () => import('./commands/tls.command.ts') },
+  compliance: {
+    summary: 'Check a site against the PCI DSS policy',
+    load: () => import('./commands/compliance.command.ts'),
+  },
+  administrators: { summary: 'Manage the administrators', load: () => import('./commands/administrators.command.ts') },
+  session: {
+    summary: 'Sign in and out, and change your password',
+    load: () => import('./commands/session.command.ts'),
+  },
   tokens: { summary: 'Manage your API tokens', load: () => import('./commands/tokens.command.ts') },
   provision: {
     summary: 'Make the certificates and secrets for serve',

@@ -14,25 +14,27 @@ export interface ServerOptions {
 export interface Server {
   /** `host:port` of the admin gRPC API. */
   readonly server: string;
-  readonly token: string;
   /** The authority to trust. Without one, the system's are trusted. */
   readonly ca?: Buffer;
 }
 
-/** The server that a command talks to. The home's own token is never sent to a server that --server names. */
-export function findServer({ server, token, ca }: ServerOptions, home = new Home()): Server {
-  if (server) {
-    if (!token) throw new QuaysideError('invalid', '--server needs an API token: give --token or QUAYSIDE_TOKEN');
-    // A Kubernetes Secret that was made from a file keeps the file's last line break.
-    return { server, token: token.trim(), ca: ca ? readAuthority(ca) : undefined };
-  }
+/** The server that a command talks to. */
+export function findServer({ server, ca }: ServerOptions, home = new Home()): Server {
+  if (server) return { server, ca: ca ? readAuthority(ca) : undefined };
   const instance = home.runningInstance();
   if (!instance) throw notRunning(home);
   return {
     server: hostAndPort(instance.host, PORTS.grpc + instance.portOffset),
-    token: token || tokenOf(home),
     ca: readAuthority(ca || home.path('ca')),
   };
+}
+
+/** The home's own token is never sent to a server that --server names. */
+export function findToken({ server, token }: ServerOptions, home = new Home()): string {
+  // A Kubernetes Secret that was made from a file keeps the file's last line break.
+  if (token) return token.trim();
+  if (server) throw new QuaysideError('invalid', '--server needs an API token: give --token or QUAYSIDE_TOKEN');
+  return tokenOf(home);
 }
 
 export function notRunning(home: Home): QuaysideError {

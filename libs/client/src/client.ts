@@ -12,6 +12,9 @@ const DEFAULT_PORT = '9444';
 /** So that the server's own deadline comes first: its error says which service did not answer. */
 const GRACE_MS = 15_000;
 
+export type Credential = { readonly token: string } | { readonly login: string; readonly password: string };
+
+/** With no credential, only the server's version can be asked for. */
 export type ClientOptions = {
   /** The admin gRPC port: "host" or "host:port". */
   readonly server: string;
@@ -19,7 +22,7 @@ export type ClientOptions = {
   readonly ca?: string | Buffer;
   /** The TLS versions and ciphers that the client offers, written as in the server's policy. */
   readonly tls?: TlsSettings;
-} & ({ readonly token: string } | { readonly login: string; readonly password: string });
+} & (Credential | { readonly token?: undefined });
 
 export interface QuaysideClient extends Services, Disposable {
   close(): void;
@@ -48,7 +51,9 @@ function callsOf(service: DescService, channel: Channel, authorization: string):
 }
 
 function authorizationOf(options: ClientOptions): string {
-  if (!('token' in options)) return `Basic ${Buffer.from(`${options.login}:${options.password}`).toString('base64')}`;
+  if (!('token' in options) && 'login' in options)
+    return `Basic ${Buffer.from(`${options.login}:${options.password}`).toString('base64')}`;
+  if (options.token === undefined) return '';
   const token = options.token.trim();
   if (!/^[!-~]+$/.test(token)) throw new QuaysideError('invalid', 'A token is one word that starts with qs_');
   return `Bearer ${token}`;

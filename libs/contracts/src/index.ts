@@ -7,3 +7,4 @@ export { pageOf, readPageRequest, type PageRequest } from './paging.ts';
 export { applyMask, changedFields, isSection, maskOf, withoutFields } from './update.ts';
 export { findViolations, findRequestViolations, joinPath } from './validation.ts';
 export { millisecondsOf } from './time.ts';
+export { administratorLimitsOf, type AdministratorLimits } from './administrator-policy.ts';

@@ -10,8 +10,12 @@ export interface OpenListener {
   readonly proxyProtocol: boolean;
 }
 
-/** The listeners that are switched on, in a site whose defaults are filled in. At an edge, each has a second switch. */
+/**
+ * The listeners that are switched on, in a site whose defaults are filled in. At an edge, each has a second switch.
+ * A stopped site has none.
+ */
 export function openListenersOf(site: Site, where: 'gateway' | 'edge' = 'gateway'): OpenListener[] {
+  if (site.isStopped) return [];
   if (where === 'gateway') return switchedOn(site);
   const routed = site.edge?.enabled ? switchedOn(site.edge) : [];
   return routed.filter(({ name }) => site[name]?.enabled);

@@ -49,10 +49,12 @@ export async function listen(
   server: Server,
   address: Address & { readonly reusePort?: boolean },
   credentials: ServerCredentials,
+  admits: (socket: Socket) => boolean = () => true,
 ): Promise<(socket: Socket) => void> {
   const injector = server.createConnectionInjector(credentials);
   const sockets = new Map<Socket, number>();
   const take = (socket: Socket): void => {
+    if (!admits(socket)) return void socket.destroy();
     sockets.set(
       socket.on('close', () => sockets.delete(socket)),
       performance.now(),

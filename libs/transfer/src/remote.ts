@@ -42,6 +42,8 @@ export type Dialler = (host: string, port: number, signal?: AbortSignal) => Prom
 
 export interface RemoteSettings {
   readonly url: string;
+  /** Whether SSH may use only the algorithms that FIPS approves. */
+  readonly fips?: boolean;
   readonly password?: string;
   readonly privateKey?: string;
   readonly passphrase?: string;

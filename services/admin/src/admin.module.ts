@@ -4,11 +4,18 @@ import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { Heartbeat, NodeActivity } from '@quayside/nodes';
 import { ResourceStores } from '@quayside/resources';
+import { AddressGate } from './access/address.gate.ts';
+import { Authorizer } from './access/authorizer.service.ts';
+import { HomeGuard } from './access/home.guard.ts';
+import { PlaceFinder } from './access/place.finder.ts';
 import { BackupRestorer } from './backups/backup.restorer.ts';
 import { BackupWriter } from './backups/backup.writer.ts';
 import { BackupsController } from './backups/backups.controller.ts';
 import { ApiPipeline } from './api/api.pipeline.ts';
+import { CallForwarder } from './api/call.forwarder.ts';
 import { Gatekeeper } from './api/gatekeeper.service.ts';
+import { ComplianceController } from './compliance/compliance.controller.ts';
+import { ComplianceGuard } from './compliance/compliance.guard.ts';
 import { ConfigurationApplier } from './configuration/configuration.applier.ts';
 import { ConfigurationController } from './configuration/configuration.controller.ts';
 import { ConfigurationExporter } from './configuration/configuration.exporter.ts';
@@ -28,6 +35,7 @@ import { ServerSettingsRow } from './server/server-settings.entity.ts';
 import { ServerSettingsStore } from './server/server-settings.service.ts';
 import { ServerController } from './server/server.controller.ts';
 import { CreateSites } from './sites/create-sites.migration.ts';
+import { SiteRemoval } from './sites/site-removal.service.ts';
 import { SiteRow } from './sites/site.entity.ts';
 import { SitePolicy } from './sites/site.policy.ts';
 import { SitesController } from './sites/sites.controller.ts';
@@ -70,6 +78,14 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     RestServer,
     EdgeAdministration,
     EdgesController,
+    AddressGate,
+    Authorizer,
+    PlaceFinder,
+    ComplianceController,
+    ComplianceGuard,
+    SiteRemoval,
+    CallForwarder,
+    HomeGuard,
   ],
 })
 export class AdminModule {}

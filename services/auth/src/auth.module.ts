@@ -2,14 +2,11 @@ import { Module } from '@nestjs/common';
 import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
-import { ResourceStores } from '@quayside/resources';
-import { AdministratorSignIn } from './administrators/administrator-sign-in.service.ts';
-import { AdministratorRow } from './administrators/administrator.entity.ts';
-import { AdministratorsController } from './administrators/administrators.controller.ts';
-import { Administrators } from './administrators/administrators.service.ts';
-import { FirstAdministrator } from './administrators/first-administrator.service.ts';
+import { ResourceStores, SiteDataController } from '@quayside/resources';
 import { ADMISSION_PROVIDERS } from './admission/providers.ts';
 import { BACKUP_PLAN } from './backup.plan.ts';
+import { AdministratorRow } from './administrators/administrator.entity.ts';
+import { ADMINISTRATOR_PROVIDERS } from './administrators/administrator.providers.ts';
 import { DictionariesController } from './dictionaries/dictionaries.controller.ts';
 import { Dictionaries } from './dictionaries/dictionaries.service.ts';
 import { DictionaryRow } from './dictionaries/dictionary.entity.ts';
@@ -100,12 +97,10 @@ import { Users } from './users/users.service.ts';
     SignInController,
     PrincipalsController,
     ...ADMISSION_PROVIDERS,
-    Administrators,
-    AdministratorSignIn,
-    AdministratorsController,
-    FirstAdministrator,
+    ...ADMINISTRATOR_PROVIDERS,
     Tokens,
     TokensController,
+    SiteDataController,
   ],
 })
 export class AuthModule {}

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { BackupParts } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
-import { ResourceStores } from '@quayside/resources';
+import { ResourceStores, SiteDataController, TABLES_KEPT } from '@quayside/resources';
 import { BackupPartController } from './backup/backup-part.controller.ts';
 import { CertificateExporter } from './certificates/certificate-exporter.service.ts';
 import { CertificateIssuer } from './certificates/certificate-issuer.service.ts';
@@ -87,6 +87,9 @@ import { Vault } from './vault/vault.service.ts';
     FolderKeysController,
     SecretsController,
     Vault,
+    SiteDataController,
+    // A removed site leaves its files, of which some may be encrypted.
+    { provide: TABLES_KEPT, useValue: ['folder_keys'] },
   ],
 })
 export class KeysModule {}

@@ -3,13 +3,14 @@ import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
 import { Heartbeat, NodeActivity } from '@quayside/nodes';
-import { ResourceStores } from '@quayside/resources';
+import { ResourceStores, SiteDataController, SiteLosses } from '@quayside/resources';
 import { ACTION_TYPES, Actions } from './actions/actions.service.ts';
 import { ConnectionSecrets } from './connections/connection-secrets.service.ts';
 import { ConnectionRow } from './connections/connection.entity.ts';
 import { ConnectionsController } from './connections/connections.controller.ts';
 import { Connections } from './connections/connections.service.ts';
 import { EdgeDialler } from './connections/edge-dialler.service.ts';
+import { FipsMode } from './connections/fips-mode.service.ts';
 import { CreateRuleTables } from './create-rule-tables.migration.ts';
 import { Accounts } from './engine/accounts.service.ts';
 import { ActionRunner } from './engine/action-runner.service.ts';
@@ -24,6 +25,7 @@ import { RuleOrder } from './rules/rule-order.service.ts';
 import { RuleRow } from './rules/rule.entity.ts';
 import { RulesController } from './rules/rules.controller.ts';
 import { Rules } from './rules/rules.service.ts';
+import { RunLosses } from './runs/run-losses.service.ts';
 import { RunRetention } from './runs/run-retention.service.ts';
 import { RunsController } from './runs/runs.controller.ts';
 import { Runs } from './runs/runs.service.ts';
@@ -59,6 +61,9 @@ import { Runs } from './runs/runs.service.ts';
     SiteFiles,
     SiteWriter,
     KeptVersions,
+    SiteDataController,
+    { provide: SiteLosses, useClass: RunLosses },
+    FipsMode,
   ],
 })
 export class RulesModule {}

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { backupControllerOf } from '@quayside/backup';
 import { DatabaseModule } from '@quayside/database';
 import { CreateEventTables, EventsModule } from '@quayside/events';
-import { ResourceStores } from '@quayside/resources';
+import { ResourceStores, SiteDataController, SiteLosses } from '@quayside/resources';
 import { BACKUP_PLAN } from './backup.plan.ts';
 import { ConversionJob } from './encryption/conversion.job.ts';
 import { EncryptionSpecs } from './encryption/encryption-specs.service.ts';
@@ -30,6 +30,7 @@ import { UsageService } from './quotas/usage.service.ts';
 import { DiskPolicy } from './sites/disk.policy.ts';
 import { Places } from './sites/places.service.ts';
 import { SitesService } from './sites/sites.service.ts';
+import { TreeLosses } from './sites/tree-losses.service.ts';
 import { SpaceMetrics } from './space/space.metrics.ts';
 import { HeldUploadsJob } from './staging/held-uploads.job.ts';
 import { SweepJob } from './staging/sweep.job.ts';
@@ -75,6 +76,8 @@ import { ViewsController } from './views/views.controller.ts';
     HeldUploadsJob,
     SweepJob,
     SpaceMetrics,
+    SiteDataController,
+    { provide: SiteLosses, useClass: TreeLosses },
   ],
 })
 export class VfsModule {}

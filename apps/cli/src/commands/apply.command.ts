@@ -23,6 +23,7 @@ interface Options {
   readonly file: string;
   readonly dryRun?: boolean;
   readonly prune?: boolean;
+  readonly comment?: string;
   readonly json?: boolean;
 }
 
@@ -32,6 +33,7 @@ export function define(command: Command): void {
     .requiredOption('-f, --file <file>', 'a YAML or JSON file, or - for standard input', onlyOnce)
     .option('--dry-run', 'check and show the changes, but make none')
     .option('--prune', "in the file's sites, also delete what the file does not name")
+    .option('--comment <text>', 'why, for the audit trail')
     .option('--json', 'print JSON, one object for each resource')
     .action(async (options: Options) => {
       const changes = await apply(command, options);
@@ -45,13 +47,13 @@ function onlyOnce(file: string, earlier?: string): string {
   return file;
 }
 
-async function apply(command: Command, { file, dryRun, prune }: Options): Promise<ResourceChange[]> {
+async function apply(command: Command, { file, dryRun, prune, comment }: Options): Promise<ResourceChange[]> {
   let lines: ReadonlyMap<string, number> = new Map();
   try {
     const reading = readDocumentFile(ConfigurationSchema, file, { environment: process.env, check });
     lines = reading.lines;
     const cleared = [...reading.emptyLists, ...reading.nulls].map((path) => IN_REQUEST + path);
-    const request = { configuration: reading.message, dryRun, prune, cleared };
+    const request = { configuration: reading.message, dryRun, prune, cleared, comment };
     return (await withClient(command, (client) => client.configuration.applyConfiguration(request))).changes;
   } catch (error) {
     if (!hasCode(error, 'invalid') || error.violations.length === 0) throw error;

@@ -8,10 +8,11 @@ export function define(command: Command): void {
   command
     .description('Print the configuration, without secrets, in the form that "quayside apply" reads')
     .option('--site <name>', 'only this site')
+    .option('--with-revision', 'so that applying it is refused if anything has changed meanwhile')
     .option('--json', 'print JSON, not YAML')
-    .action(async ({ site, json }: { site?: string; json?: boolean }) => {
+    .action(async ({ site, withRevision, json }: { site?: string; withRevision?: boolean; json?: boolean }) => {
       const { configuration = create(ConfigurationSchema) } = await withClient(command, (client) =>
-        client.configuration.exportConfiguration({ site }),
+        client.configuration.exportConfiguration({ site, withRevision }),
       );
       if (json) console.log(JSON.stringify(toDocument(ConfigurationSchema, configuration), null, 2));
       else process.stdout.write(toYaml(ConfigurationSchema, configuration));

@@ -8,7 +8,7 @@ import { Option, type Command } from 'commander';
 import { withClient } from '../client.ts';
 import { readKeyFile } from '../inputs/key-file.ts';
 import { collect, siteCommand, type SiteOptions } from '../inputs/options.ts';
-import { addPasswordOptions, readPassword, type PasswordOptions } from '../inputs/password.ts';
+import { addPasswordOptions, readPassword, type Password, type PasswordOptions } from '../inputs/password.ts';
 import { addInheritOption, addSetOption, readSettings, type SettingOptions } from '../inputs/settings.ts';
 import { jsonOf, listingOf, printOutcome, printPages } from '../output/printer.ts';
 import { printSettings } from '../output/settings.ts';
@@ -31,11 +31,6 @@ const PROFILE = {
   custom3: ['--custom3 <text>', 'Custom 3'],
 } as const;
 const PROFILE_FIELDS = Object.keys(PROFILE) as (keyof typeof PROFILE)[];
-
-interface Password {
-  readonly text: string;
-  readonly isGenerated: boolean;
-}
 
 interface UserOptions
   extends SiteOptions, PasswordOptions, SettingOptions, Partial<Record<keyof typeof PROFILE, string>> {

@@ -9,6 +9,11 @@ export interface PasswordOptions {
   readonly generatePassword?: boolean;
 }
 
+export interface Password {
+  readonly text: string;
+  readonly isGenerated: boolean;
+}
+
 export function addPasswordOptions(command: Command): Command {
   return addSecretOptions(command, 'password', new Option('--generate-password', 'make up a password, and print it'));
 }

@@ -36,7 +36,7 @@ export function requireSetting(setting: string): void {
   readJson(AccountSettingsSchema, JSON.stringify(patch));
 }
 
-function collectPair(text: string, earlier: [string, string][] = []): [string, string][] {
+export function collectPair(text: string, earlier: [string, string][] = []): [string, string][] {
   const equals = text.indexOf('=');
   if (equals < 1) throw new InvalidArgumentError('Expected a setting and its value, such as idleTimeout=5m.');
   return [...earlier, [text.slice(0, equals), text.slice(equals + 1)]];

@@ -2,7 +2,7 @@ import { connect, type QuaysideClient } from '@quayside/client';
 import { hasCode, messageOf, QuaysideError } from '@quayside/errors';
 import { retryWhileUnavailable } from '@quayside/rpc';
 import type { Home } from '../home.ts';
-import { defaultEndpoints, findServer } from '../server.ts';
+import { defaultEndpoints, findServer, findToken } from '../server.ts';
 import { notice } from './notices.ts';
 import { createTrialUser, hasTrialUser, writeKnownHosts } from './trial.ts';
 import type { Welcome } from './welcome.ts';
@@ -43,7 +43,7 @@ export class Introduction {
   }
 
   private async call<Result>(work: (client: QuaysideClient) => Promise<Result>): Promise<Result> {
-    using client = connect(findServer({}, this.home));
+    using client = connect({ ...findServer({}, this.home), token: findToken({}, this.home) });
     return await retryWhileUnavailable(() => work(client), { forMs: 60_000, signal: this.signal });
   }
 }

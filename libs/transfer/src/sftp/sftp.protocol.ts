@@ -1,7 +1,7 @@
 import { hasCode, invalidFields, type Violation } from '@quayside/errors';
 import { parseHostKeys, readPrivateKey } from '@quayside/ssh-keys';
 import { isRefusedAddress } from '@quayside/outbound-addresses';
-import type { Protocol } from '../remote.ts';
+import { RemoteError, type Protocol } from '../remote.ts';
 import { withTrustedHostKey } from './host-key-check.ts';
 import { SftpRemote } from './sftp-remote.ts';
 import { SshLink } from './ssh-link.ts';
@@ -37,14 +37,19 @@ export const sftp: Protocol = {
 
   async open(url, settings, signal) {
     const { password, privateKey, passphrase, hostKey = '' } = settings;
+    const key = privateKey ? readPrivateKey(privateKey, passphrase) : undefined;
+    if (settings.fips && key?.publicKey.algorithm === 'ssh-ed25519') {
+      throw new RemoteError('denied', 'FIPS mode needs an RSA or ECDSA privateKey', { permanent: true });
+    }
     const target = {
       host: url.hostname.replace(/^\[|\]$/g, ''),
       port: Number(url.port || DEFAULT_PORT),
       username: decodeURIComponent(url.username),
       password: password || undefined,
-      privateKey: privateKey ? readPrivateKey(privateKey, passphrase).privateKey : undefined,
+      privateKey: key?.privateKey,
       timeoutMs: settings.timeoutMs ?? DEFAULT_TIMEOUT_MS,
       dial: settings.dial,
+      fips: settings.fips,
     };
     const { link, channel } = await withTrustedHostKey(url.host, parseHostKeys(hostKey), (check) =>
       SshLink.openSftp(target, check, signal),

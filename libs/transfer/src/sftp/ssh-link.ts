@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { messageOf, QuaysideError } from '@quayside/errors';
-import ssh2, { type AuthenticationType, type SFTPWrapper } from 'ssh2';
+import { approvedOf, isApproved } from '@quayside/ssh/algorithms';
+import ssh2, { type AuthenticationType, type CipherAlgorithm, type KexAlgorithm, type SFTPWrapper } from 'ssh2';
 import { connectTo } from '../connect.ts';
 import { RemoteError, type Dialler } from '../remote.ts';
 import type { HostKeyCheck } from './host-key-check.ts';
@@ -13,6 +14,7 @@ export interface SshTarget {
   readonly privateKey?: string;
   readonly timeoutMs: number;
   readonly dial?: Dialler;
+  readonly fips?: boolean;
 }
 
 type Callback<Result> = (error?: Error | null, result?: Result) => void;
@@ -84,7 +86,7 @@ export class SshLink {
   }
 
   private signIn({ algorithms, accepts }: HostKeyCheck): Promise<void> {
-    const { username, password, privateKey } = this.target;
+    const { username, password, privateKey, fips } = this.target;
     const methods: AuthenticationType[] = privateKey === undefined ? [] : ['publickey'];
     if (password !== undefined) {
       methods.push('password', 'keyboard-interactive');
@@ -106,7 +108,11 @@ export class SshLink {
         hostVerifier: accepts,
         readyTimeout: 0,
         algorithms: {
-          serverHostKey: algorithms,
+          serverHostKey: fips ? algorithms.filter(isApproved) : algorithms,
+          ...(fips && {
+            kex: approvedOf('keyExchanges') as KexAlgorithm[],
+            cipher: approvedOf('ciphers') as CipherAlgorithm[],
+          }),
           hmac: ['hmac-sha2-256-etm@openssh.com', 'hmac-sha2-512-etm@openssh.com', 'hmac-sha2-256', 'hmac-sha2-512'],
         },
       });

@@ -1,17 +1,20 @@
+import { create } from '@bufbuild/protobuf';
 import { accessOf, allServices, isPublic } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
+import { GrantSchema, RoleSchema } from '@quayside/contracts/auth/v1/administrators';
+import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { expect, it } from 'vitest';
+import { Authority } from '../access/authority.ts';
 import { KINDS, SERVER_KINDS } from '../resources/kind.catalogue.ts';
 import { canHold } from '../resources/reference.finder.ts';
 import { ROUTES } from '../rest/route.catalogue.ts';
 import { PUBLIC_METHODS } from './api.catalogue.ts';
-import { isAllowed } from './gatekeeper.service.ts';
 
 it('refuses an RPC that declares no permission, whatever the caller holds', () => {
-  const all = Object.values(Permission).filter((value) => typeof value === 'number');
-  expect(isAllowed(Permission.UNSPECIFIED, all)).toBe(false);
-  expect(isAllowed(Permission.USERS, [Permission.AUDIT, Permission.SIGNED_IN])).toBe(false);
-  expect(isAllowed(Permission.USERS, [Permission.USERS])).toBe(true);
+  const grants = RoleSchema.values.map(({ number }) => create(GrantSchema, { role: number }));
+  const authority = new Authority(create(ActorSchema), grants);
+  expect(authority.holdsWithin(Permission.UNSPECIFIED)).toBe(false);
+  expect(authority.holdsWithin(Permission.USERS)).toBe(true);
 });
 
 it('has one route of its own for each public RPC, and none for any other', () => {

@@ -1,14 +1,11 @@
 import type { DescMethod, Message } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { findRequestViolations, timeoutMsOf, withoutFields } from '@quayside/contracts';
-import type { Site } from '@quayside/contracts/admin/v1/sites';
-import { invalidFields } from '@quayside/errors';
+import { withoutFields } from '@quayside/contracts';
 import { NodeActivity } from '@quayside/nodes';
 import { toQuaysideError } from '@quayside/rpc';
-import { Logger, Metrics, Peers } from '@quayside/service';
+import { Logger, Metrics } from '@quayside/service';
 import type { Histogram } from 'prom-client';
-import { ReferenceGuard } from '../resources/reference.guard.ts';
-import { Sites } from '../sites/sites.service.ts';
+import { CallForwarder } from './call.forwarder.ts';
 import { Gatekeeper, type Caller } from './gatekeeper.service.ts';
 
 /** The request is decoded only once its caller is admitted, so a stranger costs little and learns nothing from it. */
@@ -21,9 +18,7 @@ export class ApiPipeline {
 
   constructor(
     private readonly gatekeeper: Gatekeeper,
-    private readonly sites: Sites,
-    private readonly references: ReferenceGuard,
-    private readonly peers: Peers,
+    private readonly forwarder: CallForwarder,
     private readonly activity: NodeActivity,
     private readonly logger: Logger,
     metrics: Metrics,
@@ -46,22 +41,8 @@ export class ApiPipeline {
   }
 
   private async pass(method: DescMethod, caller: Caller, read: ReadRequest): Promise<Message> {
-    const actor = await this.gatekeeper.admit(method, caller);
-    if (actor.administrator !== '') this.activity.noteAdministrator(actor.administrator);
-    const request = await read();
-    const violations = findRequestViolations(method.input, request);
-    if (violations.length > 0) throw invalidFields(violations);
-
-    const forward = (): Promise<Message> =>
-      this.peers.forward(method, request, actor, { timeoutMs: timeoutMsOf(method) });
-    const { site = '' } = request as { site?: string | Site };
-    if (site === '') return forward();
-    if (typeof site === 'string') await this.sites.get(site);
-    return this.references.around(
-      method,
-      request,
-      { site: typeof site === 'string' ? site : site.name, actor },
-      forward,
-    );
+    const authority = await this.gatekeeper.admit(method, caller);
+    if (authority.actor.administrator !== '') this.activity.noteAdministrator(authority.actor.administrator);
+    return this.forwarder.forward(method, await read(), authority);
   }
 }

@@ -2,12 +2,15 @@ import { create, type DescMethod, type MessageInitShape } from '@bufbuild/protob
 import { Injectable } from '@nestjs/common';
 import { accessOf } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
-import { AdministratorService } from '@quayside/contracts/auth/v1/administrators';
-import { ActorSchema, ConnectionSchema, type Actor } from '@quayside/contracts/events/v1/event';
+import { AdministratorService, AdministratorSessionService } from '@quayside/contracts/auth/v1/administrators';
+import { ActorSchema, ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { QuaysideError } from '@quayside/errors';
-import { Outbox } from '@quayside/events';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
+import { AddressGate } from '../access/address.gate.ts';
+import { Authority, SERVER } from '../access/authority.ts';
+import { Authorizer } from '../access/authorizer.service.ts';
+import { ServerSettingsStore } from '../server/server-settings.service.ts';
 
 export interface Caller {
   /** The Authorization header. */
@@ -15,37 +18,56 @@ export interface Caller {
   readonly connection: MessageInitShape<typeof ConnectionSchema>;
 }
 
-/** Decides who is calling, and whether they may. */
+const { openSession, changeOwnPassword } = AdministratorSessionService.method;
+
+/** Decides who is calling, and whether that credential, from that address, may make such a call anywhere. */
 @Injectable()
 export class Gatekeeper {
   private readonly administrators: Client<typeof AdministratorService>;
 
   constructor(
     peers: Peers,
-    private readonly outbox: Outbox,
+    private readonly server: ServerSettingsStore,
+    private readonly gate: AddressGate,
+    private readonly authorizer: Authorizer,
   ) {
     this.administrators = peers.client(AdministratorService);
   }
 
-  async admit(method: DescMethod, { authorization, connection: from }: Caller): Promise<Actor> {
-    if (!authorization) {
+  async admit(method: DescMethod, { authorization, connection: from }: Caller): Promise<Authority> {
+    const connection = create(ConnectionSchema, from);
+    const isOpen = accessOf(method).permission === Permission.ANYONE;
+    if (!authorization && !isOpen) {
       throw new QuaysideError('unauthenticated', 'Send an Authorization header with a Bearer token, or Basic');
     }
-    const connection = create(ConnectionSchema, from);
-    connection.credential = /^basic /i.test(authorization) ? 'password' : 'token';
-    const { login, permissions } = await this.administrators.authenticate({ authorization, connection });
-    const actor = create(ActorSchema, { administrator: login, connection });
-    const { permission } = accessOf(method);
-    if (isAllowed(permission, permissions)) return actor;
+    // The connection may be older than the list that shuts it out.
+    const settings = isOpen ? this.server.lastRead : await this.server.get();
+    if (!this.gate.admits(connection.remoteAddress, settings)) {
+      throw new QuaysideError('denied', 'The server cannot be administered from this address');
+    }
+    if (isOpen) return new Authority(create(ActorSchema, { connection }), []);
 
-    const needed = Permission[permission].toLowerCase();
-    const message = `"${login}" may not call ${method.parent.name}.${method.name}, which needs the permission "${needed}"`;
-    await this.outbox.record({ type: 'administrator.denied', actor, reason: 'noPermission', message });
-    throw new QuaysideError('denied', message);
+    const { login, grants, credential, mustChangePassword } = await this.administrators.authenticate({
+      authorization,
+      connection,
+      policy: settings?.administratorPolicy,
+    });
+    const actor = create(ActorSchema, { administrator: login, connection: { ...connection, credential } });
+    const authority = new Authority(actor, grants);
+    if (mustChangePassword && !isCallOf(changeOwnPassword, method)) {
+      throw new QuaysideError('denied', 'Your password must be changed first, as by "quayside session password"');
+    }
+    const isSigningIn =
+      credential === 'password' && [openSession, changeOwnPassword].some((each) => isCallOf(each, method));
+    if (credential !== 'session' && !isSigningIn && !authority.holds(Permission.API, SERVER)) {
+      await this.authorizer.deny(authority, 'call outside a session', Permission.API);
+    }
+    await this.authorizer.checkMethod(authority, method);
+    return authority;
   }
 }
 
-export function isAllowed(needed: Permission, held: readonly Permission[]): boolean {
-  if (needed === Permission.UNSPECIFIED) return false;
-  return needed === Permission.SIGNED_IN || held.includes(needed);
+/** The catalogue's descriptors are not the generated modules' own. */
+function isCallOf(known: DescMethod, method: DescMethod): boolean {
+  return known.input.typeName === method.input.typeName;
 }

@@ -1,7 +1,7 @@
 import type { BackupPlan } from '@quayside/backup';
 import type { ServiceName } from '@quayside/contracts';
 
-export const ADMIN_PLAN: BackupPlan = { siteColumns: { sites: 'key' } };
+export const ADMIN_PLAN: BackupPlan = { siteColumns: { sites: 'key' }, leftOut: ['removed_sites'] };
 
 /**
  * The other services that hold configuration, in the order of a restore. The keys come first, since they open the rest.

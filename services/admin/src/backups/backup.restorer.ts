@@ -18,6 +18,7 @@ import { Outbox, Signals } from '@quayside/events';
 import { toQuaysideError } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
 import { ConfigurationLock } from '../resources/configuration.lock.ts';
+import { SiteRemoval } from '../sites/site-removal.service.ts';
 import { Sites } from '../sites/sites.service.ts';
 import { ADMIN_PLAN, HOLDERS, PART_TIMEOUT_MS } from './backup.plan.ts';
 
@@ -33,6 +34,7 @@ export class BackupRestorer {
   constructor(
     private readonly parts: BackupParts,
     private readonly sites: Sites,
+    private readonly removal: SiteRemoval,
     private readonly lock: ConfigurationLock,
     private readonly database: Database,
     private readonly outbox: Outbox,
@@ -49,6 +51,7 @@ export class BackupRestorer {
     }
     await this.lock.hold(async () => {
       if (!request.replace) await this.refuseExisting(scope.sites);
+      for (const site of scope.sites) await this.database.transaction((tx) => this.removal.finish(tx, site));
       await this.restoreParts(job, true);
       if (request.dryRun) return;
       await this.outbox.record({ type: 'backup.restoreStarted', actor, message: describe(job) });

@@ -1,4 +1,5 @@
-import { create } from '@bufbuild/protobuf';
+import { createHash } from 'node:crypto';
+import { create, type Message } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import { withoutFields } from '@quayside/contracts';
 import {
@@ -7,6 +8,7 @@ import {
   type Configuration,
 } from '@quayside/contracts/admin/v1/configuration';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
+import type { Meta } from '@quayside/contracts/api/v1/resource';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { KINDS, SERVER_KINDS, SERVER_SETTINGS_KIND, SITE_KIND } from '../resources/kind.catalogue.ts';
 import { Owners } from '../resources/owners.client.ts';
@@ -32,6 +34,21 @@ export class ConfigurationExporter {
       }
       configuration.sites.push(content);
     }
+    configuration.revision = (only && `${only}/`) + digestOf(configuration);
     return withoutFields(ConfigurationSchema, configuration, (rules) => rules.secret || rules.outputOnly);
   }
+}
+
+/** Of each resource's ID and version, so a changed secret counts, and a sign-in does not. */
+function digestOf(configuration: Configuration): string {
+  const resources: (Message & { meta?: Meta })[] = [
+    ...(configuration.server ? [configuration.server] : []),
+    ...SERVER_KINDS.flatMap((kind) => kind.listIn(configuration)),
+    ...configuration.sites.flatMap((content) =>
+      [content.site ?? [], ...KINDS.map((kind) => kind.listIn(content))].flat(),
+    ),
+  ];
+  const hash = createHash('sha256');
+  for (const { meta } of resources) hash.update(`${meta?.id}/${meta?.version} `);
+  return hash.digest('hex').slice(0, 32);
 }

@@ -52,6 +52,7 @@ export class PlanDraft {
       await this.tryPruning(stock.batch, 'configuration');
       this.serverStocks.push(stock);
     }
+    this.violations.push(...danglingIn(SERVER_SETTINGS_KIND, items, settings.entries, '', this.serverStocks));
     return [settings, ...this.serverStocks.map(({ batch }) => batch)];
   }
 

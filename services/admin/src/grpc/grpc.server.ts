@@ -1,15 +1,16 @@
-import type { Socket } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import { fromBinary, toBinary, type DescMethod, type Message } from '@bufbuild/protobuf';
 import type { sendUnaryData, ServerUnaryCall } from '@grpc/grpc-js';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { QuaysideError } from '@quayside/errors';
 import { ChangingCredentials, createServer, listen, stopServer, toStatus } from '@quayside/rpc';
 import { Drain, Health, Loops, Settings } from '@quayside/service';
-import { PORTS } from '@quayside/service/ports';
 import { HealthImplementation } from 'grpc-health-check';
+import { AddressGate } from '../access/address.gate.ts';
 import { PUBLIC_METHODS } from '../api/api.catalogue.ts';
 import { ApiPipeline } from '../api/api.pipeline.ts';
 import type { Caller } from '../api/gatekeeper.service.ts';
+import { listenAlsoAt, placesOf } from '../server/admin-ports.ts';
 import { AdminTls } from '../tls/admin-tls.service.ts';
 import { reflectionOf } from './reflection.service.ts';
 
@@ -21,11 +22,13 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
   private readonly server = createServer({ 'grpc.max_concurrent_streams': 100 });
   /** For a connection that has come through an edge. */
   take = (socket: Socket): void => void socket.destroy();
+  private others: Server[] = [];
 
   constructor(
     private readonly pipeline: ApiPipeline,
     private readonly settings: Settings,
     private readonly tls: AdminTls,
+    private readonly gate: AddressGate,
     health: Health,
     loops: Loops,
     drain: Drain,
@@ -42,17 +45,22 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
       if (ready !== wasReady) for (const name of names) statuses.setStatus(name, ready ? 'SERVING' : 'NOT_SERVING');
       wasReady = ready;
     });
-    drain.onStart(() => stopServer(this.server, drain.over));
+    drain.onStart(() => {
+ for (const other of this.others) other.close();
+ return stopServer(this.server, drain.over);
+});
   }
 
   async onApplicationBootstrap(): Promise<void> {
-    const { settings } = this;
+    const [first, ...more] = placesOf(this.settings, 'grpc');
     const credentials = new ChangingCredentials();
     await this.tls.follow((options) => credentials.use(options));
-    this.take = await listen(this.server, settings.publicPort(PORTS.grpc), credentials);
+    this.take = await listen(this.server, first, credentials, ({ remoteAddress }) => this.gate.admits(remoteAddress));
+    this.others = await listenAlsoAt(more, this.take);
   }
 
   beforeApplicationShutdown(): Promise<void> {
+    for (const other of this.others) other.close();
     return stopServer(this.server);
   }
 

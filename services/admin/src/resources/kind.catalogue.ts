@@ -88,6 +88,8 @@ export const KINDS: readonly Kind[] = kindsIn(SiteConfigurationSchema);
 /** What all sites share. */
 export const SERVER_KINDS: readonly Kind[] = kindsIn(ConfigurationSchema);
 
+export const ADMINISTRATOR_KIND = kindNamed('administrators');
+
 export function kindNamed(plural: string): Kind {
   const kind = [...KINDS, ...SERVER_KINDS].find((each) => each.plural === plural);
   if (!kind) throw new Error(`A configuration has no list "${plural}"`);

@@ -24,7 +24,16 @@ type Fields = Record<string, unknown>;
 /** The standard RPCs of any kind of resource, at the service that owns it. */
 @Injectable()
 export class Owners {
+  private check?: (method: DescMethod, request: Message) => Promise<void>;
+
   constructor(private readonly peers: Peers) {}
+
+  /** The same owners, for calls that must each pass a check first. */
+  checkedBy(check: (method: DescMethod, request: Message) => Promise<void>): Owners {
+    const checked = new Owners(this.peers);
+    checked.check = check;
+    return checked;
+  }
 
   async list(kind: Kind, scope: Scope): Promise<Message[]> {
     const all: Message[] = [];
@@ -72,8 +81,9 @@ export class Owners {
   }
 
   /** `create` takes only the fields that the request has. */
-  private call(method: DescMethod, { site, actor, dryRun }: Scope, fields: Fields): Promise<Fields> {
+  private async call(method: DescMethod, { site, actor, dryRun }: Scope, fields: Fields): Promise<Fields> {
     const request = create(method.input, { site, dryRun, ...fields });
+    await this.check?.(method, request);
     return this.peers.forward(method, request, actor, { timeoutMs: timeoutMsOf(method) });
   }
 }

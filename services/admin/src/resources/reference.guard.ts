@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { maskPathOf, readParameters } from '@quayside/document';
 import { invalidFields, messageOf, QuaysideError, type Violation } from '@quayside/errors';
 import { ConfigurationLock } from './configuration.lock.ts';
-import { KINDS, SITE_KIND, type Kind } from './kind.catalogue.ts';
+import { KINDS, SERVER_KINDS, SERVER_SETTINGS_KIND, SITE_KIND, type Kind } from './kind.catalogue.ts';
 import { Owners, type Scope } from './owners.client.ts';
 import { canHold, dangling, referencesIn, type Reference } from './reference.finder.ts';
 
@@ -21,9 +21,11 @@ export class ReferenceGuard {
 
   /** Runs `forward` if the request names only what exists, and deletes nothing that is still named. */
   around(method: DescMethod, request: Message, scope: Scope, forward: () => Promise<Message>): Promise<Message> {
+    if (scope.site === '' && !concernsServerSettings(request)) return forward();
     const references = referencesIn(method.input, request);
-    const deleted = KINDS.find((kind) => kind.isRequestTo('delete', request));
-    const holders = deleted ? [SITE_KIND, ...KINDS].filter((kind) => canHold(kind.schema, deleted)) : [];
+    const deleted = [...KINDS, ...SERVER_KINDS].find((kind) => kind.isRequestTo('delete', request));
+    const candidates = scope.site === '' ? [SERVER_SETTINGS_KIND] : [SITE_KIND, ...KINDS];
+    const holders = deleted ? candidates.filter((kind) => canHold(kind.schema, deleted)) : [];
     const renamed = KINDS.find((kind) => kind.isRequestTo('rename', request));
 
     const checkAndForward = async (): Promise<Message> => {
@@ -57,12 +59,14 @@ export class ReferenceGuard {
     if (kind.isBuiltIn(name)) return;
     for (const holder of holders) {
       const resources =
-        holder === SITE_KIND
-          ? [await this.owners.get(holder, scope, scope.site)]
+        holder === SITE_KIND || holder === SERVER_SETTINGS_KIND
+          ? [await this.owners.get(holder, scope, scope.site || undefined)]
           : await this.owners.list(holder, scope);
       const names = resources
         .filter((resource) => holdsOn(kind, name, holder, resource).length > 0)
-        .map((resource) => `the ${holder.noun} "${holder.nameOf(resource)}"`);
+        .map((resource) =>
+          scope.site === '' ? "the server's settings" : `the ${holder.noun} "${holder.nameOf(resource)}"`,
+        );
       if (names.length === 0) continue;
       const more = names.splice(MAX_HOLDERS_NAMED).length;
       if (more > 0) names.push(`${more} more`);
@@ -88,6 +92,14 @@ export class ReferenceGuard {
       throw new QuaysideError('unavailable', message, { cause });
     }
   }
+}
+
+/** A configuration or a backup names things of many sites, and has checks of its own. */
+function concernsServerSettings(request: Message): boolean {
+  return (
+    SERVER_SETTINGS_KIND.isRequestTo('update', request) ||
+    SERVER_KINDS.some((kind) => kind.isRequestTo('delete', request))
+  );
 }
 
 function holdsOn(kind: Kind, name: string, holder: Kind, resource: Message): Reference[] {

@@ -1,7 +1,7 @@
 import type { DescField, DescMessage } from '@bufbuild/protobuf';
 import { accessOf, isSection, rulesOf } from '@quayside/contracts';
 import { ErrorSchema } from '@quayside/contracts/api/v1/error';
-import { PermissionSchema } from '@quayside/contracts/api/v1/options';
+import { Permission, PermissionSchema } from '@quayside/contracts/api/v1/options';
 import { descriptionOf, enumName, JsonSchemas, type JsonSchema } from '@quayside/document';
 import { VERSION } from '../server/version.ts';
 import { BASE_PATH, type Route } from './route.catalogue.ts';
@@ -34,6 +34,7 @@ function operationOf(route: Route, schemas: JsonSchemas): object {
     tags: [method.parent.name],
     description: descriptionOf(method),
     'x-quayside-permission': enumName(PermissionSchema, accessOf(method).permission),
+    security: accessOf(method).permission === Permission.ANYONE ? [] : undefined,
     parameters: [
       ...variables.map((name) => ({
         name,

@@ -1,13 +1,14 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createServer, type Server } from 'node:https';
-import type { Socket } from 'node:net';
+import type { Server as TcpServer, Socket } from 'node:net';
 import { Injectable, type BeforeApplicationShutdown, type OnApplicationBootstrap } from '@nestjs/common';
 import { ErrorSchema } from '@quayside/contracts/api/v1/error';
 import { toDocument } from '@quayside/document';
 import { toErrorMessage, toQuaysideError } from '@quayside/rpc';
 import { Drain, Logger, Settings } from '@quayside/service';
-import { PORTS } from '@quayside/service/ports';
+import { AddressGate } from '../access/address.gate.ts';
+import { listenAlsoAt, placesOf } from '../server/admin-ports.ts';
 import { AdminTls } from '../tls/admin-tls.service.ts';
 import { httpStatusOf } from './http.errors.ts';
 import { RestRouter } from './rest.router.ts';
@@ -27,6 +28,7 @@ const HEADERS = {
 @Injectable()
 export class RestServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
   private readonly server: Server;
+  private others: TcpServer[] = [];
 
   constructor(
     private readonly router: RestRouter,
@@ -34,6 +36,7 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
     private readonly tls: AdminTls,
     private readonly logger: Logger,
     drain: Drain,
+    gate: AddressGate,
   ) {
     const limits = { handshakeTimeout: 20_000, headersTimeout: 20_000, requestTimeout: 120_000 };
     this.server = createServer(limits, (request, response) => {
@@ -42,21 +45,30 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
       if (drain.isDraining) response.setHeader('connection', 'close');
       void this.respond(request, response);
     });
-    drain.onStart(() => void this.server.close());
+    drain.onStart(() => [this.server, ...this.others].forEach((server) => server.close()));
+    // Node's own listeners start the handshake, which an address that is shut out must not reach.
+    const own = this.server.listeners('connection');
+    this.server.removeAllListeners('connection').on('connection', (socket: Socket) => {
+      if (gate.admits(socket.remoteAddress)) for (const listener of own) listener.call(this.server, socket);
+      else socket.destroy();
+    });
   }
 
   async onApplicationBootstrap(): Promise<void> {
     await this.tls.follow((options) => this.server.setSecureContext(options));
-    await once(this.server.listen(this.settings.publicPort(PORTS.admin)), 'listening');
+    const [first, ...more] = placesOf(this.settings, 'admin');
+    await once(this.server.listen(first), 'listening');
+    this.others = await listenAlsoAt(more, (socket) => this.take(socket));
   }
 
-  /** For a connection that has come through an edge. */
+  /** For a connection that has come through an edge, or to another address. */
   take(socket: Socket): void {
     this.server.emit('connection', socket);
   }
 
   /** Lets running calls finish, for a while. */
   async beforeApplicationShutdown(): Promise<void> {
+    for (const other of this.others) other.close();
     const closed = once(this.server.close(), 'close', { signal: AbortSignal.timeout(SHUTDOWN_GRACE_MS) });
     await closed.catch(() => this.server.closeAllConnections());
   }

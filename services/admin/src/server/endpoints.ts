@@ -1,12 +1,17 @@
 import { openListenersOf } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
-import { PORTS } from '@quayside/service/ports';
+import type { Settings } from '@quayside/service';
+import { adminPortsOf } from './admin-ports.ts';
 
 /** The ports that clients of a site and of the admin API use. */
-export function endpointsOf(site: Site, portOffset: number, where: 'gateway' | 'edge'): Record<string, number> {
-  const listeners = openListenersOf(site, where).map(
+export function endpointsOf(
+  site: Site | undefined,
+  settings: Settings,
+  where: 'gateway' | 'edge',
+): Record<string, number> {
+  const listeners = (site ? openListenersOf(site, where) : []).map(
     ({ name, port }) => [name === 'ftpsExplicit' ? 'ftp' : name, port] as const,
   );
-  const ports = [...listeners, ['admin', PORTS.admin], ['grpc', PORTS.grpc]] as const;
-  return Object.fromEntries(ports.map(([name, port]) => [name, port + portOffset]));
+  const ports = [...listeners, ...Object.entries(adminPortsOf(settings))];
+  return Object.fromEntries(ports.map(([name, port]) => [name, port + settings.portOffset]));
 }

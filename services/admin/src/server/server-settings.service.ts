@@ -2,22 +2,29 @@ import { create, fromBinary } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { ServerSettingsSchema, type ServerSettings } from '@quayside/contracts/admin/v1/server';
 import { SiteSchema } from '@quayside/contracts/admin/v1/sites';
-import { ActorSchema } from '@quayside/contracts/events/v1/event';
-import { Database } from '@quayside/database';
+import { ActorSchema, type Actor } from '@quayside/contracts/events/v1/event';
+import { Database, type Transaction } from '@quayside/database';
 import { hasCode, invalidFields } from '@quayside/errors';
+import { Outbox } from '@quayside/events';
 import { ResourceStores, type ResourceStore } from '@quayside/resources';
 import { administrationViolations } from '../edge/edge.policy.ts';
 import { withDefaults } from '../sites/site.defaults.ts';
 import { SiteRow } from '../sites/site.entity.ts';
 import { SmtpPassword } from '../mail/smtp-password.service.ts';
-import { cipherViolations } from '../tls/cipher.policy.ts';
 import { ServerSettingsRow } from './server-settings.entity.ts';
+import { serverViolations } from './server.policy.ts';
 
 @Injectable()
 export class ServerSettingsStore implements OnModuleInit {
   readonly store: ResourceStore<typeof ServerSettingsSchema, ServerSettingsRow>;
+  private latest?: ServerSettings;
 
-  constructor(stores: ResourceStores, smtpPassword: SmtpPassword, database: Database) {
+  constructor(
+    stores: ResourceStores,
+    smtpPassword: SmtpPassword,
+    database: Database,
+    private readonly outbox: Outbox,
+  ) {
     this.store = stores.of({
       schema: ServerSettingsSchema,
       entity: ServerSettingsRow,
@@ -26,14 +33,17 @@ export class ServerSettingsStore implements OnModuleInit {
         const { tx, next } = draft;
         await database.lock(tx, 'roots and ports');
         const sites = (await tx.find(SiteRow)).map(({ spec }) => withDefaults(fromBinary(SiteSchema, spec)));
-        const violations = [
-          ...cipherViolations(ServerSettingsSchema, next),
-          ...administrationViolations(next.edgeAdministration, sites),
-        ];
+        const violations = [...serverViolations(next), ...administrationViolations(next.edgeAdministration, sites)];
         if (violations.length > 0) throw invalidFields(violations);
         return smtpPassword.prepare(draft);
       },
+      saved: ({ tx, next, previous }, actor) => this.saved(tx, next, previous, actor),
     });
+  }
+
+  /** For what cannot wait for a query. */
+  get lastRead(): ServerSettings | undefined {
+    return this.latest;
   }
 
   async onModuleInit(): Promise<void> {
@@ -44,7 +54,30 @@ export class ServerSettingsStore implements OnModuleInit {
     }
   }
 
-  get(): Promise<ServerSettings> {
-    return this.store.get({}, '');
+  async get(): Promise<ServerSettings> {
+    return (this.latest = await this.store.get({}, ''));
+  }
+
+  /** At the first start, there may be none yet. */
+  async within(tx: Transaction): Promise<ServerSettings> {
+    const row = await this.store.find(tx, '', '');
+    return row ? this.store.specOf(row) : create(ServerSettingsSchema);
+  }
+
+  private async saved(
+    tx: Transaction,
+    next: ServerSettings,
+    previous: ServerSettings | undefined,
+    actor: Actor,
+  ): Promise<void> {
+    const runs = next.running !== false;
+    if (runs === (previous?.running !== false)) return;
+    const verb = runs ? 'started' : 'stopped';
+    const rows = await tx.find(SiteRow, { order: { key: 'ASC' } });
+    const sites = rows.filter(({ spec }) => fromBinary(SiteSchema, spec).running !== false);
+    await this.outbox.addAll(tx, [
+      { type: `server.${verb}`, actor },
+      ...sites.map(({ key }) => ({ type: `site.${verb}`, site: key, actor })),
+    ]);
   }
 }

@@ -7,9 +7,10 @@ export class CreateSites implements MigrationInterface {
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`CREATE TABLE sites (${RESOURCE_COLUMNS})`);
     await runner.query(`CREATE TABLE server_settings (${RESOURCE_COLUMNS}, sealed_smtp_password bytea)`);
+    await runner.query('CREATE TABLE removed_sites (name text PRIMARY KEY, removed_at timestamptz NOT NULL)');
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE sites, server_settings');
+    await runner.query('DROP TABLE removed_sites, sites, server_settings');
   }
 }

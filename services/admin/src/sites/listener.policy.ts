@@ -1,7 +1,8 @@
-import { isIPv4 } from 'node:net';
+import { isIP, isIPv4 } from 'node:net';
 import { LISTENER_NAMES, openListenersOf, type ListenerName, type OpenListener } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Violation } from '@quayside/errors';
+import { parseAddress } from '@quayside/ip-rules';
 import { AddressList } from '@quayside/proxy-protocol';
 import { insidePorts, PORTS } from '@quayside/service/ports';
 
@@ -35,13 +36,36 @@ export function* listenerViolations(site: Site, highest: number): Generator<Viol
 
 /** Sites may share a passive range, as a port of it is taken only for one transfer. */
 export function portClashes(site: Site, other: Site): Violation[] {
-  const theirs = openListenersOf(other);
+  const theirs = shareAddress(site, other) ? openListenersOf(other) : [];
   return openListenersOf(site)
     .filter(({ port }) => theirs.some((each) => each.port === port))
     .map(({ name, port }) => ({
       field: `${name}.port`,
       message: `the site "${other.name}" has port ${port}; choose another`,
     }));
+}
+
+export function addressViolations({ addresses }: Site): Violation[] {
+  return addresses.flatMap((address, index) => {
+    const field = `addresses[${index}]`;
+    if (!isIP(address) || /^[0:.]+$/.test(address)) {
+      return { field, message: "expected one IP address of the gateway's machine; for all, leave the list empty" };
+    }
+    return addresses.findIndex((each) => isSameAddress(each, address)) < index
+      ? { field, message: 'is given twice' }
+      : [];
+  });
+}
+
+/** A site with no list may be on every address. */
+function shareAddress({ addresses: these }: Site, { addresses: those }: Site): boolean {
+  return (
+    these.length === 0 || those.length === 0 || these.some((one) => those.some((each) => isSameAddress(one, each)))
+  );
+}
+
+function isSameAddress(one: string, other: string): boolean {
+  return parseAddress(one)?.join() === parseAddress(other)?.join();
 }
 
 function portProblem(port: number, highest: number): string | undefined {

@@ -3,6 +3,7 @@ import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { applyMask, changedFields, LISTENER_NAMES, maskOf, rulesOf, type ListenerName } from '@quayside/contracts';
 import { NameEncoding } from '@quayside/contracts/admin/v1/listeners';
 import { SiteSchema, type Site, Wipe } from '@quayside/contracts/admin/v1/sites';
+import type { ServerSettings } from '@quayside/contracts/admin/v1/server';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { FloodSensitivity } from '@quayside/contracts/auth/v1/limits';
 import { TemplateSchema } from '@quayside/contracts/auth/v1/templates';
@@ -55,6 +56,7 @@ export function withDefaults(site: Site): Site {
       permanent: false,
     },
     listingsInUtc: true,
+    running: true,
     ignoreCase: false,
     wipe: Wipe.NONE,
     defaultTemplate: rulesOf(TemplateSchema.field.name).builtIn,
@@ -65,6 +67,11 @@ export function withDefaults(site: Site): Site {
     },
   });
   return withEdgeDefaults({ ...applyMask(SiteSchema, defaults, site, maskOf(SiteSchema, site)), meta: site.meta });
+}
+
+/** As the API gives it. */
+export function shown(site: Site, server: ServerSettings): Site {
+  return { ...withDefaults(site), isStopped: site.running === false || server.running === false };
 }
 
 /** Undoes the parts of an update that only spell out a default, unless the rest of the update moves that default. */

@@ -6,7 +6,7 @@ import type { Violation } from '@quayside/errors';
 import { Settings } from '@quayside/service';
 import { edgePortClashes, edgeViolations } from '../edge/edge.policy.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
-import { listenerViolations, portClashes } from './listener.policy.ts';
+import { addressViolations, listenerViolations, portClashes } from './listener.policy.ts';
 import { sshViolations } from './ssh.policy.ts';
 
 /** Where a site may keep its files and listen. It is given sites with their defaults filled in. */
@@ -22,6 +22,7 @@ export class SitePolicy {
       ...(rootProblem ? [{ field: 'root', message: rootProblem }] : []),
       ...(ofListeners.length > 0 ? ofListeners : edgeViolations(site, highest)),
       ...cipherViolations(SiteSchema, site),
+      ...addressViolations(site),
       ...sshViolations(site),
     ];
   }

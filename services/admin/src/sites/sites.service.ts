@@ -1,16 +1,21 @@
-import { create, fromBinary } from '@bufbuild/protobuf';
+import { create } from '@bufbuild/protobuf';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
-import { ActorSchema } from '@quayside/contracts/events/v1/event';
+import { ActorSchema, type Actor } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
-import { hasCode, invalidFields } from '@quayside/errors';
+import { hasCode, invalidFields, QuaysideError } from '@quayside/errors';
+import { Outbox } from '@quayside/events';
 import { ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
+import { startSitePolicies, withStartingPolicies } from '../compliance/starting-policies.ts';
 import { administrationClashes } from '../edge/edge.policy.ts';
-import { ServerSettingsRow } from '../server/server-settings.entity.ts';
+import { ServerSettingsStore } from '../server/server-settings.service.ts';
+import { SiteRemoval } from './site-removal.service.ts';
 import { DEFAULT_SITE, undoIdleChanges, withDefaults } from './site.defaults.ts';
 import { SiteRow } from './site.entity.ts';
 import { SitePolicy } from './site.policy.ts';
+
+type SiteDraft = Draft<typeof SiteSchema, SiteRow>;
 
 @Injectable()
 export class Sites implements OnModuleInit {
@@ -21,6 +26,9 @@ export class Sites implements OnModuleInit {
     stores: ResourceStores,
     private readonly database: Database,
     private readonly policy: SitePolicy,
+    private readonly server: ServerSettingsStore,
+    private readonly removal: SiteRemoval,
+    private readonly outbox: Outbox,
   ) {
     this.store = stores.of({
       schema: SiteSchema,
@@ -29,6 +37,12 @@ export class Sites implements OnModuleInit {
       // Other services store a site's name as it is spelt in the request.
       keyOf: (name) => name,
       prepare: (draft) => this.prepare(draft),
+      saved: (draft, actor) => this.saved(draft, actor),
+      async deleting({ tx, row, dryRun }) {
+        if (row.key === DEFAULT_SITE)
+          throw new QuaysideError('conflict', `The site "${DEFAULT_SITE}" cannot be removed; stop it instead`);
+        if (!dryRun) await removal.note(tx, row.key);
+      },
     });
   }
 
@@ -44,8 +58,20 @@ export class Sites implements OnModuleInit {
     return withDefaults(await this.store.get({}, name));
   }
 
-  private async prepare({ tx, row, next, previous }: Draft<typeof SiteSchema, SiteRow>): Promise<void> {
+  async all(): Promise<Site[]> {
+    return (await this.database.use((manager) => manager.find(SiteRow))).map((row) =>
+      withDefaults(this.store.specOf(row)),
+    );
+  }
+
+  private async prepare({ tx, row, next, previous, dryRun }: SiteDraft): Promise<void> {
     if (previous) undoIdleChanges(previous, next);
+    else if (!dryRun) await this.removal.finish(tx, next.name);
+    if (next.pciDss && !previous?.pciDss) {
+      startSitePolicies(next);
+      // `saved` changes the server's settings, whose lock comes before the next one.
+      await this.server.store.lock(tx, '', '');
+    }
     await this.database.lock(tx, 'roots and ports');
     const site = withDefaults(next);
     const others = (await tx.find(SiteRow)).filter(({ id }) => id !== row.id);
@@ -54,9 +80,20 @@ export class Sites implements OnModuleInit {
       own.length > 0
         ? own
         : others.flatMap((other) => this.policy.clashes(site, withDefaults(this.store.specOf(other))));
-    for (const { spec } of await tx.find(ServerSettingsRow)) {
-      violations.push(...administrationClashes(site, fromBinary(ServerSettingsSchema, spec).edgeAdministration));
-    }
+    violations.push(...administrationClashes(site, (await this.server.within(tx)).edgeAdministration));
     if (violations.length > 0) throw invalidFields(violations);
+  }
+
+  private async saved({ tx, next, previous }: SiteDraft, actor: Actor): Promise<void> {
+    const server = await this.server.within(tx);
+    if (next.pciDss && !previous?.pciDss) {
+      const { administratorPolicy } = withStartingPolicies(server);
+      const patch = create(ServerSettingsSchema, { administratorPolicy });
+      await this.server.store.update({ within: tx, dryRun: false, ifVersion: 0 }, patch, actor);
+    }
+    const runs = next.running !== false;
+    if (previous && runs !== (previous.running !== false) && server.running !== false) {
+      await this.outbox.add(tx, { type: runs ? 'site.started' : 'site.stopped', site: next.name, actor });
+    }
   }
 }

@@ -34,7 +34,8 @@ export class AdminTls {
   }
 
   private async load(): Promise<SecureContextOptions> {
-    const policy = decide(adminLevels((await this.server.get()).tls));
+    const { tls, fips } = await this.server.get();
+    const policy = decide(adminLevels(tls), { fips: fips?.tls });
     const identity = { key: this.settings.file('ADMIN_KEY_FILE'), cert: this.settings.file('ADMIN_CERT_FILE') };
     const next = { options: { ...policy.options, ...identity }, problems: policy.problems };
     if (!isDeepStrictEqual(next, this.latest)) {

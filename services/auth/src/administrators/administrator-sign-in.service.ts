@@ -1,27 +1,31 @@
-import { create } from '@bufbuild/protobuf';
+import { create, type MessageInitShape } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { stableId, type EventInit } from '@quayside/contracts';
-import type { Permission } from '@quayside/contracts/api/v1/options';
-import type { AuthenticateRequest } from '@quayside/contracts/auth/v1/administrators';
-import { ConnectionSchema, type Connection } from '@quayside/contracts/events/v1/event';
+import { administratorLimitsOf, stableId, type AdministratorLimits } from '@quayside/contracts';
+import type { AuthenticateRequest, AuthenticateResponseSchema } from '@quayside/contracts/auth/v1/administrators';
+import { ActorSchema, ConnectionSchema, type Actor, type Connection } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { Clock } from '@quayside/service';
 import { Passwords } from '../passwords/passwords.service.ts';
-import { REFUSALS, type Refusal } from '../sign-in/refusals.ts';
+import { REFUSALS } from '../sign-in/refusals.ts';
 import { Tokens } from '../tokens/tokens.service.ts';
+import { AdministratorLockout } from './administrator-lockout.service.ts';
+import { AdministratorSessions } from './administrator-sessions.service.ts';
 import { AdministratorRow } from './administrator.entity.ts';
 import { Administrators } from './administrators.service.ts';
-import { permissionsOf } from './roles.ts';
+import { Grants } from './grants.service.ts';
 
+const MINUTE_MS = 60_000;
 const HOUR_MS = 3_600_000;
 const MAX_REMEMBERED = 10_000;
+const REASONS = {
+  ...REFUSALS,
+  accountLocked: 'The account is locked after too many wrong passwords',
+  sessionExpired: 'The session was idle for too long, or is too old',
+};
 
-interface Admitted {
-  readonly login: string;
-  readonly permissions: Permission[];
-}
+type Admitted = MessageInitShape<typeof AuthenticateResponseSchema>;
 
 /** Checks the credential that comes with each call to the admin API. */
 @Injectable()
@@ -31,75 +35,110 @@ export class AdministratorSignIn {
 
   constructor(
     private readonly administrators: Administrators,
+    private readonly grants: Grants,
     private readonly tokens: Tokens,
+    private readonly sessions: AdministratorSessions,
+    private readonly lockout: AdministratorLockout,
     private readonly passwords: Passwords,
     private readonly database: Database,
     private readonly outbox: Outbox,
     private readonly clock: Clock,
   ) {}
 
-  async authenticate({ authorization, connection = create(ConnectionSchema) }: AuthenticateRequest): Promise<Admitted> {
+  async authenticate(request: AuthenticateRequest): Promise<Admitted> {
+    const { authorization, connection = create(ConnectionSchema), policy } = request;
     // A call with no credential is how a browser asks what is needed, and not an attempt to sign in.
     if (authorization.trim() === '')
       throw new QuaysideError('unauthenticated', 'This needs a token, or a login and password');
     const [, scheme = '', value = ''] = /^(\w+) +(\S+)$/.exec(authorization.trim()) ?? [];
+    const limits = administratorLimitsOf(policy);
     switch (scheme.toLowerCase()) {
       case 'bearer':
-        return this.byToken(value, { ...connection, credential: 'token' });
+        return AdministratorSessions.isSession(value)
+          ? this.bySession(value, { ...connection, credential: 'session' }, limits)
+          : this.byToken(value, { ...connection, credential: 'token' });
       case 'basic':
-        return this.byPassword(Buffer.from(value, 'base64').toString(), { ...connection, credential: 'password' });
+        return this.byPassword(
+          Buffer.from(value, 'base64').toString(),
+          { ...connection, credential: 'password' },
+          limits,
+        );
       default:
-        return this.refuse('', connection, 'badCredential');
+        return this.refuse({ connection }, 'badCredential');
     }
   }
 
   /** RFC 7617. */
-  private async byPassword(pair: string, connection: Connection): Promise<Admitted> {
+  private async byPassword(pair: string, connection: Connection, { lockout }: AdministratorLimits): Promise<Admitted> {
     const colon = pair.indexOf(':');
-    if (colon < 0 || pair.includes('\0')) return this.refuse('', connection, 'badCredential');
+    if (colon < 0 || pair.includes('\0')) return this.refuse({ connection }, 'badCredential');
     const login = pair.slice(0, colon);
     const row = await this.database.use((manager) => this.administrators.store.find(manager, '', login));
     const fault = await this.passwords.faultOf(row?.passwordHash, pair.slice(colon + 1));
-    if (!row) return this.refuse(login, connection, 'unknownLogin');
-    const admitted = this.describe(row);
-    if (fault) return this.refuse(admitted.login, connection, fault);
-    await this.outbox.record(loggedIn(admitted, connection));
-    return admitted;
+    if (!row) return this.refuse({ administrator: login, connection }, 'unknownLogin');
+    const actor = this.actorOf(row, connection);
+    const attempt = { administratorId: row.id, actor, isRight: !fault };
+    if (fault !== 'overloaded' && (await this.lockout.bars(attempt, lockout)))
+      return this.refuse(actor, 'accountLocked');
+    if (fault) return this.refuse(actor, fault);
+    await this.outbox.record({ type: 'administrator.loggedIn', actor });
+    return { ...(await this.admit(row, actor)), mustChangePassword: row.mustChangePassword };
+  }
+
+  private async bySession(bearer: string, connection: Connection, { idleMs }: AdministratorLimits): Promise<Admitted> {
+    const session = await this.sessions.use(bearer, idleMs);
+    const row = session && (await this.rowOf(session));
+    if (!session || !row) return this.refuse({ connection }, 'badToken');
+    const actor = this.actorOf(row, connection);
+    return session.isOver ? this.refuse(actor, 'sessionExpired') : this.admit(row, actor);
   }
 
   /** A script makes many calls, so a token's use is recorded once an hour for each address. */
   private async byToken(bearer: string, connection: Connection): Promise<Admitted> {
     const token = await this.tokens.find(bearer);
-    const row =
-      token &&
-      (await this.database.use((manager) => manager.findOneBy(AdministratorRow, { id: token.administratorId })));
-    if (!token || !row) return this.refuse('', connection, 'badToken');
-    const admitted = this.describe(row);
+    const row = token && (await this.rowOf(token));
+    if (!token || !row) return this.refuse({ connection }, 'badToken');
+    const actor = this.actorOf(row, connection);
     const now = this.clock.now();
-    if (token.expiresAt && token.expiresAt.getTime() <= now)
-      return this.refuse(admitted.login, connection, 'tokenExpired');
+    if (token.expiresAt && token.expiresAt.getTime() <= now) return this.refuse(actor, 'tokenExpired');
 
     const id = stableId('tokenUse', token.id, connection.remoteAddress, Math.floor(now / HOUR_MS));
     if (!this.recordedUses.has(id)) {
-      await this.outbox.record({ ...loggedIn(admitted, connection), id, message: `With the token "${token.name}"` });
+      await this.outbox.record({
+        type: 'administrator.loggedIn',
+        actor,
+        id,
+        message: `With the token "${token.name}"`,
+      });
       if (this.recordedUses.size === MAX_REMEMBERED) this.recordedUses.clear();
       this.recordedUses.add(id);
     }
-    return admitted;
+    return this.admit(row, actor);
   }
 
-  private describe(row: AdministratorRow): Admitted {
-    const administrator = this.administrators.store.specOf(row);
-    return { login: administrator.login, permissions: permissionsOf(administrator) };
+  private rowOf({ administratorId: id }: { administratorId: string }): Promise<AdministratorRow | null> {
+    return this.database.use((manager) => manager.findOneBy(AdministratorRow, { id }));
   }
 
-  private async refuse(administrator: string, connection: Connection, reason: Refusal): Promise<never> {
-    const actor = { administrator, connection };
-    await this.outbox.record({ type: 'administrator.loginFailed', actor, reason, message: REFUSALS[reason] });
-    throw new QuaysideError('unauthenticated', 'The token, or the login and password, were not accepted');
+  private actorOf(row: AdministratorRow, connection: Connection): Actor {
+    return create(ActorSchema, { administrator: this.administrators.store.specOf(row).login, connection });
   }
-}
 
-function loggedIn({ login }: Admitted, connection: Connection): EventInit {
-  return { type: 'administrator.loggedIn', actor: { administrator: login, connection } };
+  private async admit(row: AdministratorRow, { administrator: login, connection }: Actor): Promise<Admitted> {
+    const now = this.clock.now();
+    if (now - (row.lastUsedAt?.getTime() ?? 0) >= MINUTE_MS) {
+      await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [row.id, new Date(now)]);
+    }
+    const grants = await this.database.use((manager) => this.grants.of(manager, row));
+    return { login, grants, credential: connection?.credential };
+  }
+
+  private async refuse(actor: MessageInitShape<typeof ActorSchema>, reason: keyof typeof REASONS): Promise<never> {
+    await this.outbox.record({ type: 'administrator.loginFailed', actor, reason, message: REASONS[reason] });
+    const message =
+      reason === 'sessionExpired'
+        ? 'The session has ended; sign in again'
+        : 'The token, or the login and password, were not accepted';
+    throw new QuaysideError('unauthenticated', message);
+  }
 }

@@ -1,5 +1,6 @@
 import * as api from '@quayside/contracts/auth/v1/administrators';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
+import { AdministratorLockout } from './administrator-lockout.service.ts';
 import { AdministratorSignIn } from './administrator-sign-in.service.ts';
 import { Administrators } from './administrators.service.ts';
 
@@ -8,6 +9,7 @@ export class AdministratorsController {
   constructor(
     private readonly administrators: Administrators,
     private readonly signIn: AdministratorSignIn,
+    private readonly lockout: AdministratorLockout,
   ) {}
 
   async listAdministrators(request: api.ListAdministratorsRequest): Reply<typeof api.ListAdministratorsResponseSchema> {
@@ -39,6 +41,14 @@ export class AdministratorsController {
     { actor }: CallContext,
   ): Reply<typeof api.DeleteAdministratorResponseSchema> {
     await this.administrators.store.delete(request, request.login, actor);
+    return {};
+  }
+
+  async unlockAdministrator(
+    { login }: api.UnlockAdministratorRequest,
+    { actor }: CallContext,
+  ): Reply<typeof api.UnlockAdministratorResponseSchema> {
+    await this.lockout.unlock(login, actor);
     return {};
   }
 

@@ -53,6 +53,7 @@ export class FirstAdministrator implements OnModuleInit {
       createdAt: now,
       updatedAt: now,
       updatedBy: '',
+      grants: [{ role: Role.SERVER }],
       passwordHash: password === undefined ? null : await this.passwords.hash(password),
     });
     row.spec = Buffer.from(toBinary(AdministratorSchema, administrator));

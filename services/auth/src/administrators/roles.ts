@@ -1,15 +1,38 @@
-import { Permission, PermissionSchema } from '@quayside/contracts/api/v1/options';
-import { Role, type Administrator } from '@quayside/contracts/auth/v1/administrators';
+import { Role, type Grant } from '@quayside/contracts/auth/v1/administrators';
+import type { Violation } from '@quayside/errors';
 
-const PERMISSIONS: Partial<Record<Role, Permission[]>> = {
-  [Role.SERVER]: PermissionSchema.values.map(({ number }) => number).filter((number) => number !== 0),
-  [Role.AUDITOR]: [Permission.SIGNED_IN, Permission.AUDIT],
+type Reach = 'server' | 'serverOrSite' | 'site' | 'template';
+
+/** What a grant of each role names. The admin service knows what each permits. */
+const REACH: Readonly<Record<Role, Reach>> = {
+  [Role.UNSPECIFIED]: 'server',
+  [Role.SERVER]: 'server',
+  [Role.API]: 'server',
+  [Role.SITE]: 'site',
+  [Role.TEMPLATE]: 'template',
+  [Role.USER]: 'template',
+  [Role.PASSWORD]: 'template',
+  [Role.REPORTS]: 'serverOrSite',
+  [Role.RULES]: 'serverOrSite',
+  [Role.AUDITOR]: 'serverOrSite',
 };
 
-export function permissionsOf({ grants }: Administrator): Permission[] {
-  return [...new Set(grants.flatMap(({ role }) => PERMISSIONS[role] ?? []))];
+export function scopeViolation({ role, site, template }: Grant): Violation | undefined {
+  const reach = REACH[role];
+  const name = `the role "${Role[role].toLowerCase()}"`;
+  if (site === '' && (reach === 'site' || reach === 'template'))
+    return { field: 'site', message: `is required for ${name}` };
+  if (site !== '' && reach === 'server') return { field: 'site', message: `${name} cannot be limited to a site` };
+  if (template === '' && reach === 'template') return { field: 'template', message: `is required for ${name}` };
+  if (template !== '' && reach !== 'template')
+    return { field: 'template', message: `${name} cannot be limited to a template` };
+  return undefined;
 }
 
-export function runsServer({ grants }: Administrator): boolean {
+export function namesTemplate(role: Role): boolean {
+  return REACH[role] === 'template';
+}
+
+export function runsServer(grants: readonly { role: Role }[]): boolean {
   return grants.some(({ role }) => role === Role.SERVER);
 }

@@ -69,7 +69,19 @@ export class CreateAccounts implements MigrationInterface {
         group_id uuid NOT NULL REFERENCES groups ON DELETE CASCADE,
         PRIMARY KEY (user_id, group_id));
       CREATE INDEX ON memberships (group_id);
-      CREATE TABLE administrators (${RESOURCE_COLUMNS}, password_hash text);
+      CREATE TABLE administrators (
+        ${RESOURCE_COLUMNS},
+        password_hash text,
+        grants jsonb NOT NULL,
+        must_change_password boolean NOT NULL DEFAULT false,
+        last_used_at timestamptz,
+        failures timestamptz[] NOT NULL DEFAULT '{}',
+        locked_until timestamptz);
+      CREATE TABLE administrator_sessions (
+        hash bytea PRIMARY KEY,
+        administrator_id uuid NOT NULL REFERENCES administrators ON DELETE CASCADE,
+        opened_at timestamptz NOT NULL,
+        used_at timestamptz NOT NULL);
       CREATE TABLE tokens (
         id uuid PRIMARY KEY,
         administrator_id uuid NOT NULL REFERENCES administrators ON DELETE CASCADE,
@@ -83,7 +95,7 @@ export class CreateAccounts implements MigrationInterface {
 
   async down(runner: QueryRunner): Promise<void> {
     await runner.query(
-      'DROP TABLE tokens, administrators, memberships, groups, dictionaries, user_tokens, mails, reset_codes, users, site_copies, templates',
+      'DROP TABLE tokens, administrator_sessions, administrators, memberships, groups, dictionaries, user_tokens, mails, reset_codes, users, site_copies, templates',
     );
   }
 }

@@ -20,8 +20,8 @@ const POLL_MS = 1000;
 @Injectable()
 export class SiteCopies {
   private readonly sites: Client<typeof SiteService>;
-  /** The stored copy is at least this new. */
-  private readonly versions = new Map<string, number>();
+  /** The stored copy is at least this new. The ID tells a site from an earlier one of its name. */
+  private readonly versions = new Map<string, { id?: string; version: number }>();
 
   constructor(
     private readonly templates: Templates,
@@ -38,7 +38,7 @@ export class SiteCopies {
 
   /** Makes sure of a new site's copy, first template and first groups. In a dry run the site need not exist. */
   async ensure({ site, dryRun = false }: { site: string; dryRun?: boolean }): Promise<void> {
-    if (this.versions.has(site)) return;
+    if ((await this.database.query('SELECT FROM site_copies WHERE site = $1', [site])).length > 0) return;
     try {
       await this.refresh(site);
     } catch (error) {
@@ -70,7 +70,8 @@ export class SiteCopies {
   private async adopt(site: Site): Promise<void> {
     const { name, meta, settings, defaultTemplate = '' } = site;
     const version = meta?.version ?? 0;
-    if (version <= (this.versions.get(name) ?? 0)) return;
+    const known = this.versions.get(name);
+    if (known && known.id === meta?.id && version <= known.version) return;
     const builtInId = await this.templates.ensureBuiltIn(name);
     await this.groups.ensureBuiltIn(name);
     await this.database.transaction(async (tx) => {
@@ -94,6 +95,6 @@ export class SiteCopies {
         await this.standings.settleSite(tx, name, { reason: 'site' });
       this.database.afterCommit(tx, () => this.signals.send('access', name));
     });
-    this.versions.set(name, version);
+    this.versions.set(name, { id: meta?.id, version });
   }
 }

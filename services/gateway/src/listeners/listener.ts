@@ -25,7 +25,7 @@ export interface ListenerHooks {
 const CAUSES: Readonly<Record<string, string>> = {
   EADDRINUSE: 'the port is taken; stop the program that has it, give the site another port, or use --port-offset',
   EACCES: 'this user may not listen on that port; give the site a port above 1023',
-  EADDRNOTAVAIL: 'this machine has no such address; check --listen',
+  EADDRNOTAVAIL: "this machine has no such address; check --listen and the site's addresses",
   ERR_SOCKET_BAD_PORT: 'with the port offset, the port is above 65535',
 };
 

@@ -6,7 +6,7 @@ import { SiteService, type Site } from '@quayside/contracts/admin/v1/sites';
 import { hasCode, messageOf } from '@quayside/errors';
 import { Signals } from '@quayside/events/signals';
 import { AddressList } from '@quayside/proxy-protocol';
-import type { Client } from '@quayside/rpc';
+import { formatAddress, type Client } from '@quayside/rpc';
 import { Drain, Health, Logger, Loops, Peers, Settings } from '@quayside/service';
 import { Door } from '../admission/door.service.ts';
 import { SiteGuards } from '../admission/site-guards.service.ts';
@@ -14,6 +14,7 @@ import { Edges } from '../edge/edges.service.ts';
 import { Listener, type Purpose } from './listener.ts';
 import { type Offer, type Protocol, PROTOCOLS } from './protocol.ts';
 import { SiteStates } from './site-states.service.ts';
+import { SiteConnections } from './site-connections.ts';
 import { Traffic } from './traffic.metrics.ts';
 
 const POLL_MS = 5000;
@@ -23,6 +24,7 @@ interface Wanted {
   /** The last of the offer's listeners, which for a shared port is explicit FTPS. */
   readonly listener: OpenListener;
   readonly protocol: Protocol;
+  readonly host: string;
 }
 
 /** Keeps the open ports in step with the sites. While the sites cannot be read, the ports stay as they are. */
@@ -30,7 +32,8 @@ interface Wanted {
 export class Listeners implements OnModuleDestroy {
   private readonly sites: Client<typeof SiteService>;
   private readonly server: Client<typeof ServerService>;
-  private readonly byPort = new Map<number, Listener>();
+  private readonly byPlace = new Map<string, Listener>();
+  private readonly connections = new SiteConnections();
   private hasPorts = false;
   private isReady = false;
 
@@ -58,26 +61,27 @@ export class Listeners implements OnModuleDestroy {
   }
 
   onModuleDestroy(): void {
-    for (const listener of this.byPort.values()) listener.close();
+    for (const listener of this.byPlace.values()) listener.close();
   }
 
   private async reconcile(signal: AbortSignal): Promise<void> {
     const { sites, server } = await this.readSites(signal);
+    this.connections.follow(sites);
     const wanted = this.wantedPorts(this.settings.flag('EDGE_ONLY') ? [] : sites, server, 'gateway');
     this.guards.adopt(sites);
-    for (const [port, listener] of this.byPort) {
-      if (wanted.has(port)) continue;
+    for (const [place, listener] of this.byPlace) {
+      if (wanted.has(place)) continue;
       listener.close();
-      this.byPort.delete(port);
-      this.logger.info('No longer listening', { port });
+      this.byPlace.delete(place);
+      this.logger.info('No longer listening', { place });
     }
-    const outcomes = await Promise.allSettled([...wanted].map(([port, use]) => this.serve(port, use, signal)));
+    const outcomes = await Promise.allSettled([...wanted].map(([place, use]) => this.serve(place, use, signal)));
     this.states.note(sites, [...wanted.values()], outcomes, (site) => this.edges.of(site).length > 0);
     const failures = outcomes.filter((outcome) => outcome.status === 'rejected').map(({ reason }): unknown => reason);
     failures.push(...(await this.serveEdges(sites, server, signal)));
     // One site's taken port must not keep the other sites out of a load balancer.
     const onlyPortsFailed = failures.every((error) => hasCode(error, 'conflict'));
-    this.hasPorts ||= failures.length === 0 || (onlyPortsFailed && this.byPort.size > 0);
+    this.hasPorts ||= failures.length === 0 || (onlyPortsFailed && this.byPlace.size > 0);
     if (failures.length === 1) throw failures[0];
     if (failures.length > 1) throw new AggregateError(failures, failures.map(messageOf).join('; '));
   }
@@ -97,14 +101,18 @@ export class Listeners implements OnModuleDestroy {
     return { sites, server };
   }
 
-  private wantedPorts(sites: readonly Site[], server: ServerSettings, where: Offer['where']): Map<number, Wanted> {
-    const wanted = new Map<number, Wanted>();
+  /** By address and port. */
+  private wantedPorts(sites: readonly Site[], server: ServerSettings, where: Offer['where']): Map<string, Wanted> {
+    const wanted = new Map<string, Wanted>();
     for (const site of sites) {
+      const hosts = where === 'gateway' && site.addresses.length > 0 ? site.addresses : [this.settings.listen];
       for (const listener of openListenersOf(site, where)) {
-        const port = listener.port + this.settings.portOffset;
-        const listeners = [...(wanted.get(port)?.offer.listeners ?? []), listener.name];
         const protocol = this.protocols.find((each) => each.listeners.includes(listener.name));
-        if (protocol) wanted.set(port, { offer: { site, server, listeners, where }, listener, protocol });
+        for (const host of hosts) {
+          const place = formatAddress({ host, port: listener.port + this.settings.portOffset });
+          const listeners = [...(wanted.get(place)?.offer.listeners ?? []), listener.name];
+          if (protocol) wanted.set(place, { offer: { site, server, listeners, where }, listener, protocol, host });
+        }
       }
     }
     return wanted;
@@ -127,26 +135,31 @@ export class Listeners implements OnModuleDestroy {
       site: site.name,
       protocol: wanted.listener.name,
       proxies: wanted.listener.proxyProtocol ? new AddressList(site.trustedProxies) : undefined,
-      accept: await this.door.guard(wanted.offer, await wanted.protocol.acceptorFor(wanted.offer, signal), signal),
+      accept: this.connections.watched(
+        site,
+        await this.door.guard(wanted.offer, await wanted.protocol.acceptorFor(wanted.offer, signal), signal),
+      ),
     };
   }
 
-  private async serve(port: number, wanted: Wanted, signal: AbortSignal): Promise<void> {
+  private async serve(place: string, wanted: Wanted, signal: AbortSignal): Promise<void> {
     const { site } = wanted.offer;
     const purpose = await this.purposeOf(wanted, signal);
-    const existing = this.byPort.get(port);
+    const existing = this.byPlace.get(place);
     if (existing) {
       existing.purpose = purpose;
       return;
     }
     if (this.drain.isDraining) return;
-    const listener = await Listener.open(this.settings.publicPort(wanted.listener.port), purpose, {
+    const address = { ...this.settings.publicPort(wanted.listener.port), host: wanted.host };
+    const { host, port } = address;
+    const listener = await Listener.open(address, purpose, {
       connected: (socket, current) => this.traffic.watch(socket, current),
       failed: (error) => this.logger.error('A connection could not be accepted', { port, error }),
       badHeader: (proxy, error) => this.logger.warn(messageOf(error), { port, proxy }),
     });
-    this.byPort.set(port, listener);
+    this.byPlace.set(place, listener);
     if (this.drain.isDraining) return listener.close();
-    this.logger.info('Listening', { site: site.name, protocol: purpose.protocol, address: this.settings.listen, port });
+    this.logger.info('Listening', { site: site.name, protocol: purpose.protocol, address: host, port });
   }
 }

@@ -6,6 +6,7 @@ import type { Client } from '@quayside/rpc';
 import { Logger, Peers } from '@quayside/service';
 import { type ServerOptions, SshServer } from '@quayside/ssh';
 import { namesIn } from '@quayside/ssh/algorithms';
+import type { Offer } from '../listeners/protocol.ts';
 
 /** Each site's SSH server, made anew when its settings or its host keys change. */
 @Injectable()
@@ -20,8 +21,8 @@ export class SshServers {
     this.hostKeys = peers.client(HostKeyService);
   }
 
-  async of(site: Site, signal: AbortSignal): Promise<SshServer> {
-    const options = optionsOf(site, await this.hostKeysOf(site.name, signal));
+  async of({ site, server: { fips } }: Offer, signal: AbortSignal): Promise<SshServer> {
+    const options = { ...optionsOf(site, await this.hostKeysOf(site.name, signal)), fips: fips?.ssh };
     const known = this.bySite.get(site.name);
     if (known && isDeepStrictEqual(known.options, options)) return known.server;
     const server = await SshServer.create(options);

@@ -31,8 +31,9 @@ export class SshProtocol implements Protocol {
     }
   }
 
-  async acceptorFor({ site }: Offer, signal: AbortSignal): Promise<Acceptor> {
-    const server = await this.servers.of(site, signal);
+  async acceptorFor(offer: Offer, signal: AbortSignal): Promise<Acceptor> {
+    const { site } = offer;
+    const server = await this.servers.of(offer, signal);
     return (stream, addresses) => void this.serve(server, site, stream, addresses);
   }
 

@@ -26,7 +26,7 @@ export class SiteTls {
     const host = site.httpOptions?.domain?.replace(/:\d+$/, '').replace(/^\[|\]$/g, '');
     const wanted = { site: site.name, name: site.tls?.certificate, host };
     const { chain, privateKey } = await this.trust.useCertificate(wanted, { signal });
-    const { options, problems } = decide(inboundLevels(listener, site.tls, server.tls));
+    const { options, problems } = decide(inboundLevels(listener, site.tls, server.tls), { fips: server.fips?.tls });
     const inputs: TlsInputs = {
       site: site.name,
       options: { ...options, cert: chain, key: privateKey, sessionIdContext: 'quayside' },

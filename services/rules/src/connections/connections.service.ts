@@ -11,6 +11,7 @@ import { checkRemote, type RemoteSettings } from '@quayside/transfer';
 import { ConnectionSecrets, SECRET_FIELDS, type Secrets } from './connection-secrets.service.ts';
 import { ConnectionRow } from './connection.entity.ts';
 import { EdgeDialler } from './edge-dialler.service.ts';
+import { FipsMode } from './fips-mode.service.ts';
 
 @Injectable()
 export class Connections {
@@ -20,6 +21,7 @@ export class Connections {
   constructor(
     stores: ResourceStores,
     private readonly database: Database,
+    private readonly fips: FipsMode,
     private readonly secrets: ConnectionSecrets,
     private readonly edges: EdgeDialler,
     private readonly settings: Settings,
@@ -38,7 +40,8 @@ export class Connections {
     const row = await this.database.use((manager) => this.store.require(manager, site, name));
     const connection = this.store.specOf(row);
     const dial = connection.throughEdge ? this.edges.of(site) : undefined;
-    const settings = { ...this.toRemoteSettings(connection, await this.secrets.open(row)), dial };
+    const fips = await this.fips.coversSsh();
+    const settings = { ...this.toRemoteSettings(connection, await this.secrets.open(row)), dial, fips };
     if (!connection.asUser) return settings;
     if (!userId)
       throw new QuaysideError('invalid', `The connection "${name}" signs in as the user, and no user fired this run`);

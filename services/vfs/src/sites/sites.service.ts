@@ -55,6 +55,13 @@ export class SitesService {
     return this.treeOf(name, await (db ? layoutOf(db, name) : this.database.use((own) => layoutOf(own, name))), db);
   }
 
+  /** With the site's settings as they are now, too. */
+  async freshTreeOf(name: string): Promise<Tree> {
+    const { site } = await this.client.getSite({ name });
+    if (!site) throw new QuaysideError('internal', 'The admin service gave no site');
+    return this.database.use((db) => this.adopt(db, site));
+  }
+
   async all(signal?: AbortSignal): Promise<Site[]> {
     const sites: Site[] = [];
     let pageToken = '';

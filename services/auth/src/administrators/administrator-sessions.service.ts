@@ -1,0 +1,55 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { Database, type Transaction } from '@quayside/database';
+import { Clock } from '@quayside/service';
+import { hashOfToken } from '../tokens/token-hash.ts';
+
+const PREFIX = 'qss_';
+const LIFETIME_MS = 7 * 86_400_000;
+
+/** The sign-ins of people, as opposed to the tokens of programs. */
+@Injectable()
+export class AdministratorSessions {
+  constructor(
+    private readonly database: Database,
+    private readonly clock: Clock,
+  ) {}
+
+  static isSession(bearer: string): boolean {
+    return bearer.startsWith(PREFIX);
+  }
+
+  async open(tx: Transaction, administratorId: string): Promise<string> {
+    const bearer = PREFIX + randomBytes(32).toString('base64url');
+    const now = this.clock.now();
+    await tx.query('DELETE FROM administrator_sessions WHERE opened_at < $1', [new Date(now - LIFETIME_MS)]);
+    await tx.query('INSERT INTO administrator_sessions VALUES ($1, $2, $3, $3)', [
+      hashOfToken(bearer),
+      administratorId,
+      new Date(now),
+    ]);
+    return bearer;
+  }
+
+  /** Notes a use of the session. One that has run out is deleted, so that no longer timeout revives it. */
+  async use(bearer: string, idleMs: number): Promise<{ administratorId: string; isOver: boolean } | undefined> {
+    const hash = hashOfToken(bearer);
+    const now = this.clock.now();
+    const [found] = await this.database.query<{ administratorId: string; openedAt: Date; usedAt: Date }>(
+      `SELECT administrator_id AS "administratorId", opened_at AS "openedAt", used_at AS "usedAt"
+       FROM administrator_sessions WHERE hash = $1`,
+      [hash],
+    );
+    if (!found) return undefined;
+    const isOver =
+      now - found.openedAt.getTime() >= LIFETIME_MS || now - found.usedAt.getTime() >= (idleMs || Infinity);
+    await (isOver
+      ? this.database.query('DELETE FROM administrator_sessions WHERE hash = $1', [hash])
+      : this.database.query('UPDATE administrator_sessions SET used_at = $2 WHERE hash = $1', [hash, new Date(now)]));
+    return { administratorId: found.administratorId, isOver };
+  }
+
+  async closeAll(tx: Transaction, administratorId: string): Promise<void> {
+    await tx.query('DELETE FROM administrator_sessions WHERE administrator_id = $1', [administratorId]);
+  }
+}
