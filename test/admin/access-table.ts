@@ -68,6 +68,7 @@ export const ACCESS = {
   'Dictionary.DeleteDictionary': SERVER,
   'Edge.ListEdgeLinks': SITE,
   'Encryption.ListEncryptedFolders': SITE,
+  'Encryption.GetEncryption': SITE,
   'Encryption.ConvertEncryptedFolder': SITE,
   'Folder.ListFolders': SITE,
   'Folder.GetFolder': SITE,

@@ -182,7 +182,9 @@ describe('a site', () => {
     expect(tables.length).toBeGreaterThan(15);
     // What a service wrote before it had noticed goes in a second clearing, which a new site brings forward.
     await client.site.createSite({ site: { name: site, running: false } });
-    for (const { name } of tables.filter((each) => !/templates|site_copies|host_keys|self_signed|layouts/.test(each.name))) {
+    for (const { name } of tables.filter(
+      (each) => !/templates|site_copies|host_keys|self_signed|layouts/.test(each.name),
+    )) {
       expect(await instance.query(`SELECT FROM ${name} WHERE site = $1`, [site]), name).toEqual([]);
     }
     expect(readFileSync(join(instance.files, 'moved/Usr/acme/orders.csv'), 'utf8')).toBe('id,amount\n');

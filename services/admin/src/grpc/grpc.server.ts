@@ -46,9 +46,9 @@ export class GrpcServer implements OnApplicationBootstrap, BeforeApplicationShut
       wasReady = ready;
     });
     drain.onStart(() => {
- for (const other of this.others) other.close();
- return stopServer(this.server, drain.over);
-});
+      for (const other of this.others) other.close();
+      return stopServer(this.server, drain.over);
+    });
   }
 
   async onApplicationBootstrap(): Promise<void> {
