@@ -48,7 +48,7 @@ async function overSftp({ ports, login, password }: Account): Promise<FileClient
   };
 }
 
-export async function signInByFtp({ ports, login, password }: Account) {
+export async function signInByFtp({ ports, login, password }: Omit<Account, 'site'>) {
   const client = await RawClient.open({ port: ports.ftp });
   onTestFinished(() => void client.tcp.destroy());
   await client.reply();

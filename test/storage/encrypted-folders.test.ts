@@ -1,3 +1,4 @@
+// oxlint-disable unicorn/no-thenable -- "then" is a branch of a rule, and holds a list.
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';

@@ -1,3 +1,4 @@
+// oxlint-disable unicorn/no-thenable -- "then" is a branch of a rule, and holds a list.
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,9 +7,10 @@ import { ObjectStoreSchema } from '@quayside/contracts/vfs/v1/object_stores';
 import { StorageSpecSchema } from '@quayside/contracts/vfs/v1/storage';
 import { openStorage } from '@quayside/storage';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { behavesLikeAFile, contentOf, publish } from '../../libs/storage/src/testing/files.ts';
+import { expectFileBehaviour, contentOf, publish } from '../../libs/storage/src/testing/files.ts';
 import { rest } from '../admin/api-clients.ts';
 import { sha256 } from '../files/tree.ts';
+import { signInByFtp } from '../folders/clients.ts';
 import { Gpg } from '../rules/gpg.ts';
 import { filesIn } from '../rules/stage.ts';
 import { requirePeers, startInstance, startSshd, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
@@ -110,7 +112,7 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
     });
 
     test('a staged file takes writes, cuts and reads at any position', () =>
-      behavesLikeAFile(storageIn(kind, '/model'), '/a', PAGE / 2, 2));
+      expectFileBehaviour(storageIn(kind, '/model'), '/a', PAGE / 2, 2));
 
     test('a reader never gets the bytes of the file that replaced its own', async () => {
       const storage = storageIn(kind, '/readers');
@@ -130,6 +132,49 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
       expect(moves.filter(({ status }) => status === 'fulfilled').length).toBeLessThan(2);
       expect(await storage.names('/.quayside/staging')).toHaveLength(1);
     });
+  });
+
+  describe.each(['s3', 'azure/safe', 'disk/safe'])('in %s', (place) => {
+    test('FTP stores, adds, joins, and renames a temporary name', async () => {
+      const ftp = await signInByFtp({ ports: instance.ports, ...ACME });
+      await ftp.must(`CWD ${place}`);
+      const uploads = { 'STOR f.part': 'one', 'STOR g': ' two', 'APPE g': ' three', 'STOR empty': '' };
+      for (const [command, text] of Object.entries(uploads)) expect(await ftp.put(command, text)).toMatch(/^226/);
+      await ftp.must('RNFR f.part', 'RNTO f', 'COMB "joined" "f" "g"');
+      expect([String(await ftp.get('RETR joined')), String(await ftp.get('RETR empty'))]).toEqual([
+        'one two three',
+        '',
+      ]);
+      expect(await ftp.lines('MLSD')).toContainEqual(expect.stringMatching(/size=13;.* joined$/i));
+    });
+
+    test('a tus upload goes on piece by piece, and drops a piece with a wrong checksum', async () => {
+      const tus = { 'tus-resumable': '1.0.0', 'content-type': 'application/offset+octet-stream' };
+      const created = await acme.request('POST', '/uploads', '', {
+        'tus-resumable': '1.0.0',
+        'upload-length': '100000',
+        'upload-metadata': `path ${btoa(`/${place}/tus`)}`,
+      });
+      const url = new URL(created.headers.location, 'https://127.0.0.1').pathname;
+      const patch = async (start: number, body: Buffer, more = {}) =>
+        (await acme.request('PATCH', url, body, { ...tus, 'upload-offset': String(start), ...more })).status;
+      expect(await patch(0, content.subarray(0, 40_001))).toBe(204);
+      expect(await patch(40_001, Buffer.alloc(50_000), { 'upload-checksum': `md5 ${btoa('0'.repeat(16))}` })).toBe(460);
+      expect((await acme.request('HEAD', url, '', tus)).headers['upload-offset']).toBe('40001');
+      expect(await patch(40_001, content.subarray(40_001, 100_000))).toBe(204);
+      expect(await fetched(`/${place}/tus`)).toBe(sha256(content.subarray(0, 100_000)));
+    });
+  });
+
+  test('a quota holds for a home in a store', async () => {
+    await rest(instance, 'PATCH /sites/default/users/acme', { settings: { quota: '100000' } });
+    onTestFinished(async () => {
+      await rest(instance, 'PATCH /sites/default/users/acme', { settings: { quota: '0' } });
+    });
+    await stores.s3.put('root/Usr/acme/theirs', content.subarray(0, 60_000));
+    const put = async (bytes: number) => (await acme.https('PUT', '/ours', content.subarray(0, bytes))).status;
+    await waitFor('the quota', async () => (await put(100_001)) === 507);
+    expect([await put(40_001), await put(40_000)]).toEqual([507, expect.toBeOneOf([201, 204])]);
   });
 
   test('an upload is unseen until it is whole, and resumes after a kill -9 of the gateway', async () => {
@@ -178,7 +223,8 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
     'a rule decrypts and delivers from each storage, encrypted or not',
     async () => {
       const [erp, gpg] = await Promise.all([startSshd(), Gpg.withKeys('intake')]);
-      onTestFinished(async () => void (await Promise.all([erp.stop(), gpg.stop()])));
+      onTestFinished(() => erp.stop());
+      onTestFinished(() => gpg.stop());
       const { user, port, folder, privateKey, hostKey } = erp;
       const then = [{ pgp: { operation: 'decrypt', key: 'intake' } }, { upload: { connection: 'erp', to: '/' } }];
       const steps = [{ if: { all: [{ property: 'FS.FILE_NAME', matches: '*.pgp' }] }, then }];
@@ -284,5 +330,16 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
   ])('%o is refused', async (change, message) => {
     const store = { name: 'bad', s3: { ...stores.s3.settings.s3, ...change } };
     expect((await rest(instance, 'POST /sites/default/object-stores?dryRun=true', store)).text).toContain(message);
+  });
+
+  test('while a store is away, no upload to it succeeds, the reason is given, and the other mounts work', async () => {
+    const upload = await acme.openUpload('azure/safe/cut');
+    await upload.write(content, 0, 1000);
+    await stores.azure.stop();
+    await expect(upload.close()).rejects.toThrow('The object store cannot be reached');
+    const { status, body } = await acme.https('GET', '/azure/resumed');
+    expect([status, String(body)]).toEqual([503, expect.stringContaining('The object store cannot be reached')]);
+    const outcome = await acme.sftp('ls', 'put longer disk/safe/still', 'put longer s3/safe/still');
+    expect(outcome).toMatchObject({ code: 0, stdout: expect.stringContaining('azure') });
   });
 });

@@ -18,18 +18,20 @@ export function configuration(site: object): string {
 /** That user's clients. */
 export function partnerOf(instance: () => Instance) {
   const cwd = temporaryFolder('partner');
+  async function send(method: string, path: string, body?: string | Buffer, headers: Record<string, string> = {}) {
+    const target = { host: '127.0.0.1', port: instance().ports.https, path, agent: false };
+    const sent = request({ ...target, method, headers, auth: `acme:${password}`, rejectUnauthorized: false });
+    const [response] = await once(sent.end(body), 'response');
+    return { status: response.statusCode as number, headers: response.headers, body: await buffer(response) };
+  }
   return {
     cwd,
     sftp: (...commands: string[]) =>
       sftp({ port: instance().ports.sftp, user: 'acme', keyFile: key.keyFile }, commands, { cwd }),
 
-    async https(method: string, path: string, body?: string | Buffer, headers: Record<string, string> = {}) {
-      const { ports } = instance();
-      const target = { host: '127.0.0.1', port: ports.https, path: `/files${encodeURI(path)}`, agent: false };
-      const sent = request({ ...target, method, headers, auth: `acme:${password}`, rejectUnauthorized: false });
-      const [response] = await once(sent.end(body), 'response');
-      return { status: response.statusCode as number, body: await buffer(response) };
-    },
+    request: send,
+    https: (method: string, path: string, body?: string | Buffer, headers?: Record<string, string>) =>
+      send(method, `/files${encodeURI(path)}`, body, headers),
 
     /** An SFTP upload whose every write the test makes itself. */
     async openUpload(path: string) {

@@ -62,7 +62,7 @@ export async function startAzurite(): Promise<Store & { sasToken: string }> {
   const stop = serve(process.execPath, args, { AZURITE_ACCOUNTS: `tester:${secret}` });
   const endpoint = `http://127.0.0.1:${port}/tester`;
   const credential = new StorageSharedKeyCredential('tester', secret);
-  const container = new ContainerClient(`${endpoint}/files`, credential, { retryOptions: { maxTries: 1 } });
+  const container = new ContainerClient(`${endpoint}/files`, credential, { retryOptions: { retryDelayInMs: 100 } });
   await waitFor('Azurite', () => container.create(), { timeoutMs: 90_000, intervalMs: 200 });
   const grant = { permissions: ContainerSASPermissions.parse('rwdl'), expiresOn: new Date(Date.now() + 3_600_000) };
   return {

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { DiskStorage } from '../disk/disk-storage.ts';
-import { behavesLikeAFile, contentOf, publish } from '../testing/files.ts';
+import { expectFileBehaviour, contentOf, publish } from '../testing/files.ts';
 import { chunkCipher, cipherOnEventLoop } from './chunk-cipher.ts';
 import { EncryptedStorage } from './encrypted-storage.ts';
 import { FileKeys } from './file-keys.ts';
@@ -80,7 +80,7 @@ describe('the format', () => {
   });
 });
 
-it('takes writes, cuts and reads at any position', () => behavesLikeAFile(storage, '/safe/a', CHUNK, 40));
+it('takes writes, cuts and reads at any position', () => expectFileBehaviour(storage, '/safe/a', CHUNK, 40));
 
 describe('a file that was changed in storage', () => {
   let stored: Buffer;

@@ -25,7 +25,7 @@ export async function contentOf(storage: Storage, key: string): Promise<Buffer> 
 }
 
 /** Compares a staged file with a buffer under seeded changes, at positions on and around the multiples of `unit`. */
-export async function behavesLikeAFile(
+export async function expectFileBehaviour(
   storage: Storage,
   destination: string,
   unit: number,
