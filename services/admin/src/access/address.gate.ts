@@ -24,7 +24,9 @@ export class AddressGate {
     loops: Loops,
     signals: Signals,
   ) {
-    const loop = loops.every("Following the server's IP list", POLL_MS, async () => void (await server.get()));
+    const loop = loops.every("Following the server's IP list", POLL_MS, async () => {
+      await server.get();
+    });
     signals.on('sites', () => loop.wake());
   }
 

@@ -14,11 +14,9 @@ export class FipsMode {
 
   constructor(peers: Peers, loops: Loops, signals: Signals) {
     this.server = peers.client(ServerService);
-    const loop = loops.every(
-      "Reading the server's settings",
-      POLL_MS,
-      async (signal) => void (await this.read(signal)),
-    );
+    const loop = loops.every("Reading the server's settings", POLL_MS, async (signal) => {
+      await this.read(signal);
+    });
     signals.on('sites', () => loop.wake());
   }
 
