@@ -127,6 +127,7 @@ describe('SSH keys', () => {
     await expect(gateway.signIn({ site, login: 'kim' })).rejects.toMatchObject({ code: 'unauthenticated' });
     const events = await audited({ user: 'kim' });
     expect(events.map(({ type, reason }) => `${type} ${reason}`.trim())).toEqual([
+      'user.created',
       'user.loggedIn',
       'user.loginFailed badKey',
       'user.loginFailed badCredential',
@@ -140,6 +141,7 @@ test('the end of a connection is recorded once, however often it is told', async
   const gaveUp = { site, actor: { user: 'lee', connection: connection() }, reason: 'badKey' };
   for (const request of [left, left, gaveUp, gaveUp]) await gateway.signOut(request);
   expect(await audited({ user: 'lee' })).toMatchObject([
+    { type: 'user.created' },
     { type: 'user.loggedOut', reason: 'request' },
     { type: 'user.loginFailed', reason: 'badKey' },
   ]);
@@ -189,7 +191,7 @@ describe('groups', () => {
     const { user } = await users.getUser({ site, login: 'max' });
     expect(user.groups).toEqual(['Suppliers']);
     const { principal } = await principals.getPrincipal({ site, userId: user.meta.id });
-    expect(principal.groups.map(({ name }) => name)).toEqual(['Suppliers']);
+    expect(principal.groups.map(({ name }) => name)).toEqual(['All Users', 'Suppliers']);
   });
 });
 

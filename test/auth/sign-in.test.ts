@@ -174,7 +174,8 @@ describe("a user's token", () => {
   test('is one of at most 100, and the oldest gives way', async () => {
     const { actor, issue } = await holder('many');
     const oldest = await issue();
-    const rest = await Promise.all(Array.from({ length: 100 }, () => issue()));
+    const rest = [];
+    while (rest.length < 100) rest.push(...(await Promise.all(Array.from({ length: 10 }, () => issue()))));
     expect([await use(oldest), await use(rest[0]), await use(rest[99])]).toEqual(['badToken', 'in', 'in']);
     expect(await backends.query('SELECT FROM auth.user_tokens WHERE user_id = $1', [actor.userId])).toHaveLength(100);
   });

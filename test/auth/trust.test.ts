@@ -8,6 +8,7 @@ import { AdministratorService, Role, TokenService } from '@quayside/contracts/au
 import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import { UserService } from '@quayside/contracts/auth/v1/users';
 import { BackupPartService } from '@quayside/contracts/api/v1/backup_parts';
+import { ReplicaService } from '@quayside/contracts/node/v1/replica';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { HostKeyService } from '@quayside/contracts/keys/v1/host_keys';
 import { PgpKeyService } from '@quayside/contracts/keys/v1/pgp_keys';
@@ -60,7 +61,8 @@ describe('a call between services', () => {
   });
 
   test('is refused to each service that the RPC does not list, even on behalf of an administrator', async () => {
-    const methods = allServices().flatMap(({ name, methods: all }) => (name === BackupPartService.name ? [] : all));
+    const ownerless = [BackupPartService.name, ReplicaService.name];
+    const methods = allServices().flatMap(({ name, methods: all }) => (ownerless.includes(name) ? [] : all));
     const refusals = SERVICE_NAMES.flatMap((caller) =>
       methods.filter((method) => !accessOf(method).callers.includes(caller)).map((method) => ({ caller, method })),
     );
@@ -77,12 +79,15 @@ describe('a call between services', () => {
   });
 
   test.each(['keys', 'auth', 'vfs', 'rules'])(
-    'for the part of a backup in %s is for the admin service alone',
+    'for the part of a backup, or a replica, in %s is for the admin service alone',
     async (owner) => {
       for (const caller of SERVICE_NAMES) {
         const client = peers[caller].client(BackupPartService, owner);
         const outcomes = [await outcomeOf(client.readBackupPart({})), await outcomeOf(client.restoreBackupPart({}))];
         expect(outcomes).toEqual(Array(2).fill(caller === 'admin' ? 'invalid' : 'denied'));
+        const replica = peers[caller].client(ReplicaService, owner);
+        expect(await outcomeOf(replica.getReplica({}))).toBe(caller === 'admin' ? 'answered' : 'denied');
+        if (caller !== 'admin') expect(await outcomeOf(replica.drainReplica({}))).toBe('denied');
       }
     },
   );
