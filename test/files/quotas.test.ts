@@ -153,7 +153,11 @@ describe('a quota', () => {
         move: () => user.fs.rename(path, other, { replace: true }),
         remove: () => user.fs.remove(path),
       };
-      await steps[verb]().catch((error: unknown) => expect(error).toMatchObject({ code: 'notFound' }));
+      const failure = await steps[verb]().then(
+        () => undefined,
+        (error: { code?: string }) => error.code ?? error,
+      );
+      expect(failure).toBeOneOf([undefined, 'notFound']);
     }
     const kept = await user.usage();
     expect(kept?.fileBytes).toBeGreaterThan(0n);

@@ -1,3 +1,4 @@
+// oxlint-disable unicorn/no-thenable -- "then" is a branch of a rule, and holds a list.
 import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -150,7 +151,7 @@ test('COMB gives no banned name, and no file over the quota', async () => {
   expect(await client.send('COMB a.exe 1 2')).toMatch(/^55\d .*bans/);
   expect(await client.send('COMB a 1 2')).toMatch(/^552 .*quota/);
   expect(readdirSync(user.onDisk())).toEqual(['1', '2']);
-  expect((await reasons(user, 'file.uploadFailed', 2)).toSorted()).toEqual(['bannedFile', 'quota']);
+  expect(new Set(await reasons(user, 'file.uploadFailed', 2))).toEqual(new Set(['bannedFile', 'quota']));
 });
 
 test('REST and STOR do not join the rest of a withdrawn upload to the older file', async () => {

@@ -84,7 +84,7 @@ it('takes writes, cuts and reads at any position', () => expectFileBehaviour(sto
 
 describe('a file that was changed in storage', () => {
   let stored: Buffer;
-  const isRefused = async (changed: Buffer) => {
+  const expectRefusal = async (changed: Buffer) => {
     fs.writeFileSync(at('safe/a'), changed);
     await expect(contentOf(storage, '/safe/a')).rejects.toThrow(/changed or cut short|damaged|destroyed/);
   };
@@ -96,24 +96,24 @@ describe('a file that was changed in storage', () => {
   it('is refused whichever byte differs', async () => {
     const edges = [HEADER + 12, HEADER + SEALED - 1, HEADER + SEALED, stored.length - 17, stored.length - 1];
     for (const position of [...Array(HEADER + 1).keys(), ...edges]) {
-      await isRefused(Buffer.from(stored).fill(stored[position]! ^ 1, position, position + 1));
+      await expectRefusal(Buffer.from(stored).fill(stored[position]! ^ 1, position, position + 1));
     }
   });
 
   it('is refused when cut, also between chunks, or added to', async () => {
     for (const size of [0, 20, HEADER, HEADER + 28, HEADER + SEALED, HEADER + 2 * SEALED, stored.length - 1]) {
-      await isRefused(stored.subarray(0, size));
+      await expectRefusal(stored.subarray(0, size));
     }
-    await isRefused(Buffer.concat([stored, Buffer.of(0)]));
+    await expectRefusal(Buffer.concat([stored, Buffer.of(0)]));
   });
 
   it('is refused with chunks swapped, taken from another file, or replaced by plain text', async () => {
     const part = (start: number, end?: number) =>
       stored.subarray(HEADER + start * SEALED, end && HEADER + end * SEALED);
-    await isRefused(Buffer.concat([stored.subarray(0, HEADER), part(1, 2), part(0, 1), part(2)]));
+    await expectRefusal(Buffer.concat([stored.subarray(0, HEADER), part(1, 2), part(0, 1), part(2)]));
     await publish(storage, '/safe/b', randomBytes(2 * CHUNK + 100));
-    await isRefused(Buffer.concat([fs.readFileSync(at('safe/b')).subarray(0, HEADER + SEALED), part(1)]));
-    await isRefused(Buffer.from('pay this instead\n'.repeat(9)));
+    await expectRefusal(Buffer.concat([fs.readFileSync(at('safe/b')).subarray(0, HEADER + SEALED), part(1)]));
+    await expectRefusal(Buffer.from('pay this instead\n'.repeat(9)));
   });
 });
 
@@ -179,14 +179,19 @@ describe('moves and conversions', () => {
   it('convert in place, unless the file is replaced meanwhile', async () => {
     fs.renameSync(at('plain/a'), at('safe/a'));
     const converting = open(['/safe']);
+    const unguarded = async (swap: () => Promise<unknown>) => {
+      await swap();
+    };
     expect(String(await contentOf(converting, '/safe/a'))).toBe('payroll');
-    expect(await converting.convert('/safe/a', async (swap) => void (await swap()), signal)).toBe(true);
-    expect(await converting.convert('/safe/a', async (swap) => void (await swap()), signal)).toBe(false);
+    expect(await converting.convert('/safe/a', unguarded, signal)).toBe(true);
+    expect(await converting.convert('/safe/a', unguarded, signal)).toBe(false);
     expect(await storage.stat('/safe/a')).toMatchObject(original);
 
     fs.writeFileSync(at('safe/b'), 'older');
-    const late = async (swap: () => Promise<unknown>) =>
-      void (await publish(storage, '/safe/b', Buffer.from('newer')).then(swap));
+    const late = async (swap: () => Promise<unknown>) => {
+      await publish(storage, '/safe/b', Buffer.from('newer'));
+      await swap();
+    };
     await expect(converting.convert('/safe/b', late, signal)).rejects.toThrow('replaced');
     expect(String(await contentOf(storage, '/safe/b'))).toBe('newer');
   });

@@ -60,7 +60,10 @@ export class S3Bucket implements Bucket {
   async compose(name: string, pieces: readonly Piece[], label: string): Promise<void> {
     const [first] = pieces;
     const target = { ...this.at(name), Metadata: { [LABEL]: label } };
-    if (!first) return void (await this.put(name, Buffer.alloc(0), label));
+    if (!first) {
+      await this.put(name, Buffer.alloc(0), label);
+      return;
+    }
     if (pieces.length === 1 && first.end - first.start === first.of.size) {
       await this.client.copyObject({ ...target, ...this.sourceOf(first), MetadataDirective: 'REPLACE' }).catch(rethrow);
       return;
