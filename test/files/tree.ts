@@ -86,11 +86,12 @@ export async function startTree() {
           .filter((entry) => entry.isFile())
           .map(({ name }) => name.split('.')[1]);
       },
-      /** The user's events, oldest first, once there are at least so many. */
+      /** The events of what the user has done, oldest first, once there are at least so many. */
       async events(atLeast: number) {
         await fs.flush();
         return waitFor(`${atLeast} events`, async () => {
-          const found = (await records.listRecords({ user: login, site })).records.flatMap(({ event }) => event ?? []);
+          const all = (await records.listRecords({ user: login, site })).records.flatMap(({ event }) => event ?? []);
+          const found = all.filter(({ type }) => type !== 'user.created' && type !== 'user.updated');
           return found.length >= atLeast && found.toReversed();
         });
       },
