@@ -175,6 +175,7 @@ describe.runIf(hasPeers)('an administrator', () => {
     );
     await expect(admin.group.deleteGroup({ site, name: 'guests' })).rejects.toThrow('Every site has');
     const steps = [
+      // oxlint-disable-next-line unicorn/no-thenable -- The field of a rule.
       { if: { all: [{ property: 'USER.GROUPS', memberOf: 'customers' }] }, then: [{ log: { message: 'hello' } }] },
     ];
     await api('POST /sites/default/rules', { name: 'greet', on: 'user.loggedIn', steps });

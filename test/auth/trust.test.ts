@@ -61,8 +61,9 @@ describe('a call between services', () => {
   });
 
   test('is refused to each service that the RPC does not list, even on behalf of an administrator', async () => {
-    const ownerless = [BackupPartService.name, ReplicaService.name];
-    const methods = allServices().flatMap(({ name, methods: all }) => (ownerless.includes(name) ? [] : all));
+    const isOwnerless = ({ name, typeName }) =>
+      name === BackupPartService.name || typeName.startsWith('quayside.node.');
+    const methods = allServices().flatMap((service) => (isOwnerless(service) ? [] : service.methods));
     const refusals = SERVICE_NAMES.flatMap((caller) =>
       methods.filter((method) => !accessOf(method).callers.includes(caller)).map((method) => ({ caller, method })),
     );
@@ -87,7 +88,8 @@ describe('a call between services', () => {
         expect(outcomes).toEqual(Array(2).fill(caller === 'admin' ? 'invalid' : 'denied'));
         const replica = peers[caller].client(ReplicaService, owner);
         expect(await outcomeOf(replica.getReplica({}))).toBe(caller === 'admin' ? 'answered' : 'denied');
-        if (caller !== 'admin') expect(await outcomeOf(replica.drainReplica({}))).toBe('denied');
+        if (caller === 'admin') continue;
+        expect(await outcomeOf(replica.drainReplica({}))).toBe('denied');
       }
     },
   );

@@ -8,7 +8,9 @@ export interface Progress {
 /** A bar on standard error, drawn only on a terminal and wiped at the end. */
 export function showProgress(label: string, total: number, stream = process.stderr): Progress {
   let done = 0;
-  const draw = (text: string): void => void (stream.isTTY && stream.write(`\r${text}\x1b[K`));
+  const draw = (text: string): void => {
+    if (stream.isTTY) stream.write(`\r${text}\x1b[K`);
+  };
   const advance = (steps: number): void => {
     done += steps;
     const filled = Math.floor((WIDTH * done) / Math.max(1, total));

@@ -163,7 +163,9 @@ export class UserImport {
   }
 }
 
-function userOf({ $typeName: _, enabled, expiresAt, ...fields }: ImportedUser): User {
+function userOf(imported: ImportedUser): User {
+  // oxlint-disable-next-line no-unused-vars -- The type's name must not pass on to the user.
+  const { enabled, expiresAt, $typeName: _, ...fields } = imported;
   const settings = { enabled, accountExpiry: expiresAt && { at: expiresAt } };
   return create(UserSchema, { ...fields, settings: enabled === undefined && !expiresAt ? undefined : settings });
 }
