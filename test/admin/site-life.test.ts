@@ -180,13 +180,13 @@ describe('a site', () => {
       `SELECT table_schema || '.' || table_name AS name FROM information_schema.columns WHERE column_name = 'site' AND table_schema <> 'audit'`,
     );
     expect(tables.length).toBeGreaterThan(15);
-    // What a service wrote before it had noticed goes in a second clearing, which a new site brings forward.
-    await client.site.createSite({ site: { name: site, running: false } });
-    for (const { name } of tables.filter(
-      (each) => !/templates|site_copies|host_keys|self_signed|layouts/.test(each.name),
-    )) {
+    // What a service wrote before it had noticed goes in a second clearing, a minute later.
+    await instance.query("UPDATE admin.removed_sites SET removed_at = removed_at - interval '1 hour'");
+    await waitFor('the clearing', async () => (await instance.query('SELECT FROM admin.removed_sites')).length === 0);
+    for (const { name } of tables) {
       expect(await instance.query(`SELECT FROM ${name} WHERE site = $1`, [site]), name).toEqual([]);
     }
+    await client.site.createSite({ site: { name: site, running: false } });
     expect(readFileSync(join(instance.files, 'moved/Usr/acme/orders.csv'), 'utf8')).toBe('id,amount\n');
     expect((await client.template.listTemplates({ site })).templates).toHaveLength(1);
     expect(await hostKeys()).not.toContain(before[0]);
@@ -232,7 +232,8 @@ it("opens a removed site's encrypted files once its folder is set up again", asy
   expect((await sftp(login, `put ${file}`)).code).toBe(0);
   expect(readFileSync(join(instance.files, 'vault/Usr/val/orders.csv'), 'latin1')).not.toContain('amount');
 
-  await client.site.deleteSite({ name: 'vault' });
+  const remove = () => codeOf(client.site.deleteSite({ name: 'vault' }));
+  await waitFor('rules to let go of the upload', async () => (await remove()) === 'ok');
   await closed(login.port);
   await instance.apply(configuration);
   await waitFor('the file', async () => (await sftp(login, `get orders.csv ${file}.back`)).code === 0);
@@ -310,7 +311,7 @@ describe('FIPS mode', () => {
       hostKey: sshd.hostKey,
     };
     await client.connection.createConnection({ site: 'default', connection });
-    const steps = [{ statement: { case: 'upload', value: { connection: 'out' } } }];
+    const steps = [{ statement: { case: 'upload', value: { connection: 'out', to: '/' } } }];
     await client.rule.createRule({ site: 'default', rule: { name: 'send', on: 'file.uploaded', steps } });
     await sftp({ port: instance.ports.sftp, user: 'keys', keyFile: nist.keyFile }, `put ${file}`);
     const offer = await waitFor(
