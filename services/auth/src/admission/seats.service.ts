@@ -21,7 +21,10 @@ export class Seats {
 
   /** Gives the cap that refuses the seat, if one does. */
   async take(nodeId: string, seat: Seat, caps: readonly Cap[]): Promise<Cap | undefined> {
-    if (caps.length === 0) return void (await this.database.use((manager) => insert(manager, nodeId, [seat])));
+    if (caps.length === 0) {
+      await this.database.use((manager) => insert(manager, nodeId, [seat]));
+      return undefined;
+    }
     let full = await this.tryToTake(nodeId, seat, caps);
     for (const pause of SECOND_LOOKS_MS) {
       if (!full) break;
@@ -65,7 +68,8 @@ export class Seats {
         );
         if ((found?.taken ?? 0) >= cap.limit) return cap;
       }
-      return void (await insert(tx, nodeId, [seat]));
+      await insert(tx, nodeId, [seat]);
+      return undefined;
     });
   }
 }

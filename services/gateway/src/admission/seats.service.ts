@@ -82,7 +82,7 @@ export class Seats {
     const held = this.takeUntold();
     const released = [...this.released];
     const isComparing = performance.now() - this.comparedAt > COMPARISON_MS;
-    const all = isComparing ? { ids: [...this.held.keys().filter((id) => !this.untold.has(id))] } : undefined;
+    const all = isComparing ? { ids: [...this.held.keys()].filter((id) => !this.untold.has(id)) } : undefined;
     const demands = this.speeds.demands();
     const hasDemands = Object.keys(demands).length > 0;
     if (held.length + released.length === 0 && !all && !hasDemands && !this.hadDemands) return;
