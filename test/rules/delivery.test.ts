@@ -110,6 +110,15 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('rules that move files', () 
     await noVersionIsKept();
   });
 
+  test('a file that unpacks to more than maxSize fails its run, and leaves no output', async () => {
+    await stage.setRules({ name: 'Bounded', steps: [{ ...decrypt, pgp: { ...decrypt.pgp, maxSize: 1024 ** 2 } }] });
+    await stage.upload('zeros.pgp', await stage.gpg.encrypt(Buffer.alloc(5_000_000), '-z', '9'));
+    const run = await stage.reaches('Bounded', 'FAILED');
+    expect(run.error).toContain('unpacks to more than 1MiB');
+    expect(existsSync(`${stage.home}/zeros`)).toBe(false);
+    await stage.client.run.deleteRun({ id: run.id });
+  });
+
   test('a wrong host key delivers nothing; once it is corrected, a retry sends the version that fired the rule', async () => {
     const connection = stage.connectionTo('moved', stage.erp, stage.erp.folder);
     await stage.client.connection.createConnection({

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { blocksOf } from '@quayside/sockets';
 import type { Entry, HttpDownload } from '../driver.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { percentEncoded } from '../exchange/target.ts';
@@ -8,8 +9,6 @@ import { allowsRange, isNotModified, validatorsOf } from './conditions.ts';
 import { list } from './listing.ts';
 import { entryAt, notAFolder, pathOf } from './paths.ts';
 import { rangeOf, type Range } from './ranges.ts';
-
-const PIECE_BYTES = 512 * 1024;
 
 export async function get(call: UserCall): Promise<void> {
   const { exchange, target, user } = call;
@@ -55,29 +54,19 @@ function headersOf(name: string, entry: Entry, range?: Range): OutgoingHttpHeade
   };
 }
 
-/** Reads into one buffer while the other is sent. The response begins after the first read, which may yet be refused. */
+/** The response begins after the first read, which may yet be refused. */
 async function send(
   exchange: Exchange,
   download: HttpDownload,
   { start, end }: Range,
   begin: () => void,
 ): Promise<void> {
-  const buffers: Buffer[] = [];
-  const read = async (turn: number, position: number): Promise<Buffer> => {
-    const length = Math.min(PIECE_BYTES, end - position);
-    const piece = (buffers[turn % 2] ??= Buffer.allocUnsafeSlow(length)).subarray(0, length);
-    const filled = await download.read(piece, position);
-    if (filled > 0 || length === 0) return piece.subarray(0, filled);
-    throw new Refusal('conflict', 'Another program cut the file short while it was being read');
-  };
-  let piece = await read(0, start);
-  begin();
-  for (let turn = 1, position = start + piece.length; position < end; turn++, position += piece.length) {
-    const next = read(turn, position);
-    // The file is not closed under a read, whatever becomes of the client.
-    const settled = next.catch(() => undefined);
-    await exchange.send(piece).finally(() => settled);
-    piece = await next;
+  const cutShort = (): Refusal => new Refusal('conflict', 'Another program cut the file short while it was being read');
+  let hasBegun = false;
+  for await (const block of blocksOf(download, start, end, cutShort)) {
+    if (!hasBegun) begin();
+    hasBegun = true;
+    await exchange.send(block);
   }
-  if (piece.length > 0) await exchange.send(piece);
+  if (!hasBegun) begin();
 }

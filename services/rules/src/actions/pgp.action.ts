@@ -3,7 +3,7 @@ import { PgpKeyService } from '@quayside/contracts/keys/v1/pgp_keys';
 import { PgpOperation, type PgpAction as PgpSettings } from '@quayside/contracts/rules/v1/actions';
 import type { Violation } from '@quayside/errors';
 import { childOf, nameOf, parentOf } from '@quayside/filesystem';
-import { decrypt, encrypt, sign, verify, type PgpKey } from '@quayside/pgp';
+import { boundExpansion, decrypt, encrypt, sign, verify, type PgpKey } from '@quayside/pgp';
 import type { Client } from '@quayside/rpc';
 import { Clock, Peers } from '@quayside/service';
 import { SiteFiles } from '../files/site-files.service.ts';
@@ -14,20 +14,20 @@ import type { Action, Attempt, Outcome } from './action.ts';
 interface Operation {
   readonly name: string;
   readonly done: string;
-  readonly takes: readonly ('key' | 'alsoTo' | 'signer' | 'armor')[];
+  readonly takes: readonly ('key' | 'alsoTo' | 'signer' | 'armor' | 'maxSize')[];
   /** Whether its output is OpenPGP data. */
   readonly wraps?: boolean;
 }
 
 const OPERATIONS: Record<PgpOperation, Operation> = {
   [PgpOperation.UNSPECIFIED]: { name: '', done: '', takes: [] },
-  [PgpOperation.DECRYPT]: { name: 'decrypt', done: 'Decrypted', takes: ['key'] },
+  [PgpOperation.DECRYPT]: { name: 'decrypt', done: 'Decrypted', takes: ['key', 'maxSize'] },
   [PgpOperation.DECRYPT_AND_VERIFY]: {
     name: 'decryptAndVerify',
     done: 'Decrypted and verified',
-    takes: ['key', 'signer'],
+    takes: ['key', 'signer', 'maxSize'],
   },
-  [PgpOperation.VERIFY]: { name: 'verify', done: 'Verified', takes: ['signer'] },
+  [PgpOperation.VERIFY]: { name: 'verify', done: 'Verified', takes: ['signer', 'maxSize'] },
   [PgpOperation.ENCRYPT]: { name: 'encrypt', done: 'Encrypted', takes: ['key', 'alsoTo', 'armor'], wraps: true },
   [PgpOperation.ENCRYPT_AND_SIGN]: {
     name: 'encryptAndSign',
@@ -55,10 +55,16 @@ export class PgpAction implements Action<PgpSettings, WriteMemo> {
   }
 
   /** A field that is ignored is refused: a `signer` on a plain decrypt would look like a check, and be none. */
-  *check({ operation, key, alsoTo, signer, armor }: PgpSettings): Generator<Violation> {
+  *check({ operation, key, alsoTo, signer, armor, maxSize }: PgpSettings): Generator<Violation> {
     const { name, takes } = OPERATIONS[operation];
-    const given = { key: key !== '', alsoTo: alsoTo.length > 0, signer: signer !== '', armor };
-    for (const field of ['key', 'alsoTo', 'signer', 'armor'] as const) {
+    const given = {
+      key: key !== '',
+      alsoTo: alsoTo.length > 0,
+      signer: signer !== '',
+      armor,
+      maxSize: maxSize !== undefined,
+    };
+    for (const field of ['key', 'alsoTo', 'signer', 'armor', 'maxSize'] as const) {
       if (given[field] && !takes.includes(field)) {
         const users = Object.values(OPERATIONS).filter((each) => each.takes.includes(field));
         yield { field, message: `is not used by ${name}, only by ${users.map((each) => each.name).join(', ')}` };
@@ -78,13 +84,15 @@ export class PgpAction implements Action<PgpSettings, WriteMemo> {
     const exceptions = new Set<string>();
     const transform = await this.transformOf(settings, attempt, (sentence) => exceptions.add(sentence));
     const target = wraps ? `${path}.pgp` : childOf(parentOf(path), unwrappedName(nameOf(path)));
+    const maxBytes = settings.maxSize === undefined ? undefined : Number(settings.maxSize);
     const output = await this.writer.write(attempt, {
       path: target,
       // The uploader chooses this name, and must not gain the right to replace a neighbour by it.
       whenExists: (await this.files.userMayOverwrite(attempt, target)) ? 'overwrite' : 'numerate',
       // The folder may have been removed since the upload.
       createFolders: true,
-      content: () => transform(this.files.read(attempt)),
+      content: () =>
+        wraps ? transform(this.files.read(attempt)) : boundExpansion(this.files.read(attempt), transform, maxBytes),
     });
     const events = [...exceptions].map((message) => ({ type: 'pgpKey.legacyAllowed', message }));
     return { message: `${done} to ${output?.path}`, output, versionId: output?.versionId, events };
