@@ -137,7 +137,7 @@ describe.runIf(hasPeers)('an administrator', () => {
     expect(JSON.parse(reset.stdout).password).toHaveLength(40);
     const checked = await instance.cliWith({ input: password }, 'users', 'check-password', 'gen', '--password-stdin');
     expect(checked).toMatchObject({ code: 1, stdout: 'It is not the password of "gen".\n' });
-    expect(await userNamed('gen')).toMatchObject({ mustChangePassword: true, failedAttempts: 0, phone: '12' });
+    expect(await userNamed('gen')).toMatchObject({ mustChangePassword: true, failedAttempts: 1, phone: '12' });
     await expectEvents('gen', 'user.passwordChanged administrator', 'user.passwordChecked wrong');
   });
 

@@ -235,6 +235,32 @@ describe.runIf(hasPeers)('lockout', () => {
     await expectEvents('dee', 'user.disabled lockout', 'user.enabled administrator');
   });
 
+  test("counts an administrator's checks, which then tell nothing more", async () => {
+    const check = (login, password) =>
+      admin.password.checkPassword({ site, login, password }).then(
+        ({ matches }) => matches,
+        ({ message }) => /locked|disabled/.exec(message)?.[0],
+      );
+    await addUser({ login: 'che', password: OLD, template: 'guarded' });
+    const answers = await Promise.all(Array.from({ length: 5 }, () => check('che', 'wrong')));
+    expect(answers.map(String).toSorted()).toEqual(['false', 'false', 'false', 'locked', 'locked']);
+    expect([await check('che', OLD), await getsIn.https('che', OLD)]).toEqual(['locked', false]);
+    await addUser({ login: 'cho', password: OLD, settings: { lockout: { attempts: 1, action: 2 } } });
+    expect([await check('cho', OLD), await check('cho', 'wrong'), await check('cho', OLD)]).toEqual([
+      true,
+      false,
+      'disabled',
+    ]);
+  });
+
+  test('disables an account whose template has spoilt its home', async () => {
+    await addTemplate('spoilt', { lockout: { attempts: 1, action: 'disable' } });
+    await addUser({ login: 'spo', password: OLD, template: 'spoilt' });
+    await setTemplate('spoilt', { homeFolder: `/${'x'.repeat(254)}%USER.LOGIN%` });
+    expect((await https('/files/', ['--user', 'spo:wrong'])).status).toBe(401);
+    expect((await userNamed('spo')).isEnabled).toBe(false);
+  });
+
   test('gives one answer for an unknown login, a wrong password and a locked account', async () => {
     await addUser({ login: 'una', password: OLD, settings: { lockout: { attempts: 1 } } });
     const answersTo = (login, password) =>
@@ -413,6 +439,30 @@ describe.runIf(hasPeers)('mail', () => {
     const stale = /code=(\S+)/.exec((await mails('fred@example.com', 2))[1].text)[1];
     await instance.query(`UPDATE auth.reset_codes SET issued_at = issued_at - interval '61 minutes'`);
     expect((await submit('/account/reset', { code: stale, newPassword: OLD })).status).toBe(403);
+  });
+
+  test("a reset code keeps to the account's addresses and email, and is spent once however it is raced", async () => {
+    const [login, email, passwordHash] = ['gil', 'gil@example.com', '$1$salt$qJH7.N4xYta3aEG/dfqo/0'];
+    const ipAccess = { rules: [{ kind: { case: 'allow', value: '127.0.0.1' } }], allowOthers: false };
+    const elsewhere = ['--interface', '127.0.0.2'];
+    const codeNumber = async (count) => {
+      await submit('/account/forgot', { login });
+      return /code=(\S+)/.exec((await mails(email, count))[count - 1].text)[1];
+    };
+    const redeem = async (code, newPassword, ...args) =>
+      (await submit('/account/reset', { code, newPassword }, ...args)).status;
+    await addUser({ login, email, passwordHash, settings: { ipAccess } });
+    await submit('/account/forgot', { login }, ...elsewhere);
+    const code = await codeNumber(1);
+    expect([await redeem(code, NEW, ...elsewhere), await redeem(code.slice(1), NEW)]).toEqual([403, 403]);
+    await expectEvents(login, 'user.resetRefused ipDenied', 'user.resetRequested', 'user.resetRefused ipDenied');
+    const raced = await Promise.all(['one', 'two', 'three'].map((each) => redeem(code, each)));
+    expect(raced.toSorted((a, b) => a - b)).toEqual([200, 403, 403]);
+    await change({ login, passwordHash });
+    expect(await redeem(code, NEW)).toBe(403);
+    const next = await codeNumber(2);
+    await change({ login, email: 'gil@example.net' });
+    expect(await redeem(next, NEW)).toBe(403);
   });
 
   test.each([

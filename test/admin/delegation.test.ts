@@ -111,7 +111,6 @@ describe("a template's administrators", () => {
   });
 
   it.each([
-    ['a password', { password: PASSWORD }, 'ok ok ok'],
     ['disabling', { settings: { enabled: false } }, 'ok ok ok'],
     ['enabling', { settings: { enabled: true } }, 'ok denied denied'],
     ['the profile', { email: 'ann@example.com' }, 'ok denied denied'],
@@ -127,6 +126,13 @@ describe("a template's administrators", () => {
   ])('may change %s as their role says', async (_, user, expected) => {
     const outcomes = await Promise.all(['template', 'user', 'password'].map((role) => change(role, user)));
     expect(outcomes.join(' ')).toBe(expected);
+  });
+
+  it('may set a password, but not guess at one in a dry run', async () => {
+    for (const role of ['template', 'user', 'password']) {
+      const user = { password: `${PASSWORD} ${role}` };
+      expect([await change(role, user), await change(role, user, { dryRun: false })]).toEqual(['denied', 'ok']);
+    }
   });
 
   it('cannot do so by clearing a field, in a new user, or in the template', async () => {
@@ -152,6 +158,25 @@ describe("a template's administrators", () => {
       'denied',
     ]);
     expect(await codeOf(root.user.createUser({ site, user: { login: 'departed' }, dryRun: true }))).toBe('ok');
+  });
+
+  it('cannot do so under another spelling of the pattern, through a mount, or before the other user has come', async () => {
+    const setHome = (name, homeFolder) =>
+      root.template.updateTemplate({ site, template: { name, settings: { homeFolder } } });
+    await root.mount.createMount({ site, mount: { path: '/Usr/mounted/in', target: 'Inbox', create: true } });
+    await setHome('own', '/Usr/./%user.login%/');
+    await setHome('sibling', '/Usr/ext-%USER.LOGIN%');
+    const outcomes = ['departed', 'shared', 'mounted', 'EXT-bob', 'ext-nobody'].map((login) => add('user', { login }));
+    expect((await Promise.all(outcomes)).join(' ')).toBe('denied denied denied denied ok');
+    for (const name of ['own', 'sibling']) await setHome(name, '/Usr/%USER.LOGIN%');
+  });
+
+  it("cannot move a user into somebody else's home", async () => {
+    await root.template.createTemplate({ site, template: { name: 'top', settings: { homeFolder: '/%USER.LOGIN%' } } });
+    await root.user.createUser({ site, user: { login: 'usr', template: 'sibling' } });
+    as.mover = await delegate('mover', 'template:mine:sibling', 'template:mine:top');
+    const outcomes = ['usr', 'bob'].map((login) => change('mover', { login, template: 'top' }));
+    expect(await Promise.all(outcomes)).toEqual(['denied', 'ok']);
   });
 
   it("cannot delete a home, or learn the policy of somebody else's user", async () => {
@@ -324,6 +349,15 @@ describe('grants', () => {
     });
     const { administrator } = await root.administrator.getAdministrator({ login: 'early' });
     expect(administrator.grants).toMatchObject([grantOf('user:late:banks')]);
+  });
+
+  it('end with a token that expires, which cannot make another', async () => {
+    const inSession = await delegate('temp', 'api');
+    const outcomes = [{ seconds: 3600n }, undefined].map(async (validFor) => {
+      const { bearer } = await inSession.token.createToken({ name: 'first', validFor });
+      return codeOf(connectAs({ token: bearer }).token.createToken({ name: 'second' }));
+    });
+    expect(await Promise.all(outcomes)).toEqual(['denied', 'ok']);
   });
 
   it('serve a token, or a password on each call, only with the role api', async () => {

@@ -2,8 +2,10 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Agent, get } from 'node:https';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
+import { service as admin } from '@quayside/admin';
 import { Clock } from '@quayside/service';
-import { compliance, server } from 'quayside/client';
+import { insidePortOf } from '@quayside/service/ports';
+import { compliance, connect, server } from 'quayside/client';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { waitFor } from '../support/index.ts';
 import { api, connectAs, delegate, grantOf, PASSWORD, recorded, root, services } from './admin-backends.ts';
@@ -64,6 +66,20 @@ describe("administrators' accounts", () => {
     await root.administrator.unlockAdministrator({ login: 'lee' });
     expect(await signIn('lee')).toBe('ok');
     await recorded({ type: 'administrator.loginFailed', user: 'lee' }, ({ reason }) => reason === 'accountLocked');
+  });
+
+  it('refuse an unknown login and a wrong password alike, and no sooner than the pace', async () => {
+    await setPolicy({ lockout: { attempts: 5 } });
+    await delegate('tim');
+    const refusals = ['tim', 'nobody'].map(async (login) => {
+      const start = performance.now();
+      const { message } = await connectAs({ login, password: 'wrong' })
+        .administratorSession.openSession({})
+        .catch((error) => error);
+      return { message, isPaced: performance.now() - start >= 245 };
+    });
+    const refusal = { message: expect.stringContaining('were not accepted'), isPaced: true };
+    expect(await Promise.all(refusals)).toEqual([refusal, refusal]);
   });
 
   it('end a session that is idle, closed, or older than the password', async () => {
@@ -154,6 +170,49 @@ describe('the admin ports', () => {
       'ECONNRESET',
       200,
     ]);
+  });
+
+  it('refuse a TLS policy that does not fit their certificate', async () => {
+    const outcomeOf = (tls, fips?) =>
+      violationsOf(root.server.updateServerSettings({ serverSettings: { tls, fips }, dryRun: true }));
+    const forRsa = { versions: 'TLSv1.2', ciphers: 'ECDHE-RSA-AES256-GCM-SHA384' };
+    const refusal = [expect.stringMatching(/tls: would leave no way to connect to the admin ports/)];
+    expect(await outcomeOf({ global: forRsa })).toEqual(refusal);
+    expect(await outcomeOf({ admin: { ciphers: 'ALL:@SECLEVEL=5' } })).toEqual(refusal);
+    expect(await violationsOf(apply({ server: { tls: { admin: forRsa } } }))).toEqual(refusal);
+    expect(await outcomeOf({ global: forRsa, admin: { versions: 'TLSv1.3' } }, { tls: true })).toEqual([]);
+  });
+
+  it('listen where the operator says, on ports that no site can take', async () => {
+    const variables = {
+      QUAYSIDE_REPLICA: '1',
+      QUAYSIDE_ADMIN_ADDRESS: `127.0.0.1:${insidePortOf('admin', 'rpc', 1) + api.offset}`,
+      QUAYSIDE_ADMIN_LISTEN: '127.0.0.2, 127.0.0.1,127.0.0.2',
+      QUAYSIDE_ADMIN_HTTPS_PORT: '9445',
+      QUAYSIDE_ADMIN_GRPC_PORT: '9446',
+    };
+    const second = await api.start(admin, variables);
+    onTestFinished(() => second.stop());
+    const [port, grpc] = [9445 + api.offset, 9446 + api.offset];
+    const answers = ['127.0.0.1', '127.0.0.2', '127.0.0.3'].map((host) =>
+      ask(agentAt(REMOTE), { host, port, servername: 'localhost' }),
+    );
+    expect(await Promise.all(answers)).toEqual([200, 200, 'ECONNREFUSED']);
+    using client = connect({
+      server: `127.0.0.1:${grpc}`,
+      ca: readFileSync(api.caFile),
+      token: api.administrator.token,
+    });
+    expect((await client.server.getStatus({})).endpoints).toMatchObject({ admin: port, grpc });
+    expect(await violationsOf(client.site.createSite({ site: { name: 'greedy', sftp: { port: 9445 } } }))).toEqual([
+      expect.stringContaining('Quayside itself uses port 9445'),
+    ]);
+    await second.stop();
+    for (const [value, message] of [
+      ['70000', 'must be a port from 1 to'],
+      ['9445', 'cannot both be 9445'],
+    ])
+      await expect(api.start(admin, { ...variables, QUAYSIDE_ADMIN_GRPC_PORT: value })).rejects.toThrow(message);
   });
 
   it('refuse a change that shuts out its author', async () => {
@@ -259,6 +318,10 @@ describe('the PCI DSS policy', () => {
     const unexcused = root.site.updateSite({ site: { name: site }, updateMask: { paths: ['compliance_reasons'] } });
     expect(await violationsOf(unexcused)).toEqual(breaking('site.ftp', 'plainFtp'));
     expect(await violationsOf(setPolicy({ lockout: { attempts: 7 } }))).toEqual(breaking('.*lockout', 'adminLockout'));
+    const locking = (lockout) => violationsOf(update({ settings: { lockout } }));
+    for (const lockout of [{ lockFor: minutes(29) }, { within: minutes(0.5) }])
+      expect(await locking(lockout)).toEqual(breaking('site.settings.lockout', 'lockout'));
+    expect(await locking({ lockFor: minutes(1), action: 2 })).toEqual([]);
     await root.user.updateUser({ site, user: { login: 'old', email: 'old@example.com' } });
 
     const report = await root.compliance.getComplianceReport({ site });

@@ -232,8 +232,7 @@ it("opens a removed site's encrypted files once its folder is set up again", asy
   expect((await sftp(login, `put ${file}`)).code).toBe(0);
   expect(readFileSync(join(instance.files, 'vault/Usr/val/orders.csv'), 'latin1')).not.toContain('amount');
 
-  const remove = () => codeOf(client.site.deleteSite({ name: 'vault' }));
-  await waitFor('rules to let go of the upload', async () => (await remove()) === 'ok');
+  await client.site.deleteSite({ name: 'vault' });
   await closed(login.port);
   await instance.apply(configuration);
   await waitFor('the file', async () => (await sftp(login, `get orders.csv ${file}.back`)).code === 0);

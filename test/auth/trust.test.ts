@@ -9,6 +9,7 @@ import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import { UserService } from '@quayside/contracts/auth/v1/users';
 import { BackupPartService } from '@quayside/contracts/api/v1/backup_parts';
 import { ReplicaService } from '@quayside/contracts/node/v1/replica';
+import { SiteDataService } from '@quayside/contracts/node/v1/site_data';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { HostKeyService } from '@quayside/contracts/keys/v1/host_keys';
 import { PgpKeyService } from '@quayside/contracts/keys/v1/pgp_keys';
@@ -61,8 +62,9 @@ describe('a call between services', () => {
   });
 
   test('is refused to each service that the RPC does not list, even on behalf of an administrator', async () => {
-    const isOwnerless = ({ name, typeName }) =>
-      name === BackupPartService.name || typeName.startsWith('quayside.node.');
+    // Several services have each of these, so the next test calls them.
+    const isOwnerless = ({ name }) =>
+      [BackupPartService, ReplicaService, SiteDataService].some((each) => each.name === name);
     const methods = allServices().flatMap((service) => (isOwnerless(service) ? [] : service.methods));
     const refusals = SERVICE_NAMES.flatMap((caller) =>
       methods.filter((method) => !accessOf(method).callers.includes(caller)).map((method) => ({ caller, method })),
@@ -80,12 +82,20 @@ describe('a call between services', () => {
   });
 
   test.each(['keys', 'auth', 'vfs', 'rules'])(
-    'for the part of a backup, or a replica, in %s is for the admin service alone',
+    "for the part of a backup, a site's data or a replica in %s is for the admin service alone",
     async (owner) => {
       for (const caller of SERVICE_NAMES) {
         const client = peers[caller].client(BackupPartService, owner);
-        const outcomes = [await outcomeOf(client.readBackupPart({})), await outcomeOf(client.restoreBackupPart({}))];
-        expect(outcomes).toEqual(Array(2).fill(caller === 'admin' ? 'invalid' : 'denied'));
+        const data = peers[caller].client(SiteDataService, owner);
+        const calls = [
+          client.readBackupPart({}),
+          client.restoreBackupPart({}),
+          data.findLosses({}),
+          data.forgetSite({}),
+        ];
+        expect(await Promise.all(calls.map(outcomeOf))).toEqual(
+          Array(4).fill(caller === 'admin' ? 'invalid' : 'denied'),
+        );
         const replica = peers[caller].client(ReplicaService, owner);
         expect(await outcomeOf(replica.getReplica({}))).toBe(caller === 'admin' ? 'answered' : 'denied');
         if (caller === 'admin') continue;

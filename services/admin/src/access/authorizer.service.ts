@@ -5,7 +5,7 @@ import { accessOf, applyMask, maskOf, rulesOf } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
 import type { Meta } from '@quayside/contracts/api/v1/resource';
 import type { Administrator } from '@quayside/contracts/auth/v1/administrators';
-import { UserSchema } from '@quayside/contracts/auth/v1/users';
+import { UpdateUserRequestSchema, UserSchema } from '@quayside/contracts/auth/v1/users';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
@@ -64,6 +64,11 @@ export class Authorizer {
   ): Promise<void> {
     if (!place) return;
     const { site } = place;
+    // Whether a password would be a change tells whether it is the user's, and a dry run is neither audited nor counted.
+    const isGuess =
+      isMessage(request, UpdateUserRequestSchema) && request.dryRun && request.user?.password !== undefined;
+    if (isGuess && !authority.holds(Permission.USERS, { site }))
+      await this.deny(authority, "try a user's password in a dry run", Permission.USERS);
     for (const change of await this.changesBy(method, request, place, authority.actor)) {
       const places = [place];
       if (rulesOf(change.field).refersTo === 'templates' && place.template !== undefined) {

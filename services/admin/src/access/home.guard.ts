@@ -40,13 +40,13 @@ export class HomeGuard {
   private async choiceIn(
     request: Message,
     site: string,
-  ): Promise<{ presentLogin?: string; login: string; template?: string } | undefined> {
-    if (isMessage(request, CreateUserRequestSchema)) return { login: request.user?.login ?? '' };
+  ): Promise<{ isNew?: boolean; login: string; template?: string } | undefined> {
+    if (isMessage(request, CreateUserRequestSchema)) return { isNew: true, login: request.user?.login ?? '' };
     if (!isMessage(request, UpdateUserRequestSchema)) return undefined;
     const { user: { login = '', template: named } = {}, updateMask } = request;
     if (!(updateMask?.paths.length ? updateMask.paths.includes('template') : named !== undefined)) return undefined;
     const { template } = await this.places.ofTemplate(site, named ?? '');
-    return { presentLogin: login, login, template };
+    return { login, template };
   }
 
   private async exists({ actor }: Authority, site: string, path: string): Promise<boolean> {

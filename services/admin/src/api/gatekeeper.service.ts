@@ -2,7 +2,11 @@ import { create, type DescMethod, type MessageInitShape } from '@bufbuild/protob
 import { Injectable } from '@nestjs/common';
 import { accessOf } from '@quayside/contracts';
 import { Permission } from '@quayside/contracts/api/v1/options';
-import { AdministratorService, AdministratorSessionService } from '@quayside/contracts/auth/v1/administrators';
+import {
+  AdministratorService,
+  AdministratorSessionService,
+  TokenService,
+} from '@quayside/contracts/auth/v1/administrators';
 import { ActorSchema, ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { QuaysideError } from '@quayside/errors';
 import type { Client } from '@quayside/rpc';
@@ -47,7 +51,7 @@ export class Gatekeeper {
     }
     if (isOpen) return new Authority(create(ActorSchema, { connection }), []);
 
-    const { login, grants, credential, mustChangePassword } = await this.administrators.authenticate({
+    const { login, grants, credential, mustChangePassword, isExpiringToken } = await this.administrators.authenticate({
       authorization,
       connection,
       policy: settings?.administratorPolicy,
@@ -63,6 +67,9 @@ export class Gatekeeper {
       await this.authorizer.deny(authority, 'call outside a session', Permission.API);
     }
     await this.authorizer.checkMethod(authority, method);
+    if (isExpiringToken && isCallOf(TokenService.method.createToken, method)) {
+      throw new QuaysideError('denied', 'A token that expires cannot make another; use a session or your password');
+    }
     return authority;
   }
 }

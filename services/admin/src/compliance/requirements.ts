@@ -2,7 +2,7 @@ import { administratorLimitsOf, millisecondsOf } from '@quayside/contracts';
 import type { ServerSettings } from '@quayside/contracts/admin/v1/server';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { InboundTls, TlsLevel } from '@quayside/contracts/admin/v1/tls';
-import type { PasswordComplexity } from '@quayside/contracts/auth/v1/policies';
+import { LockoutAction, type PasswordComplexity } from '@quayside/contracts/auth/v1/policies';
 import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import { requirementsOf } from '@quayside/password-policy';
 import { DEFAULT_ALGORITHMS, namesIn } from '@quayside/ssh/algorithms';
@@ -10,6 +10,7 @@ import { decide } from '@quayside/tls-policy';
 
 const MINUTE_MS = 60_000;
 const NINETY_DAYS_MS = 90 * 86_400_000;
+const MIN_LOCK_MS = 30 * MINUTE_MS;
 export const MAX_ATTEMPTS = 6;
 export const MIN_PASSWORD = { minLength: 12, minClasses: 2 };
 
@@ -106,9 +107,13 @@ export const OF_ACCOUNTS: readonly (Omit<Requirement<AccountSettings>, 'fields'>
 })[] = [
   {
     name: 'lockout',
-    demand: `Users are locked out after ${LOCKING}`,
+    demand: `Users are locked out for 30 minutes or more after ${LOCKING}, counted over at least a minute`,
     setting: 'lockout',
-    isMetBy: ({ lockout }) => isOn(lockout) && (lockout?.attempts ?? 0) <= MAX_ATTEMPTS,
+    isMetBy: ({ lockout }) =>
+      isOn(lockout) &&
+      (lockout?.attempts ?? 0) <= MAX_ATTEMPTS &&
+      millisecondsOf(lockout?.within, MINUTE_MS) >= MINUTE_MS &&
+      (lockout?.action === LockoutAction.DISABLE || millisecondsOf(lockout?.lockFor, MIN_LOCK_MS) >= MIN_LOCK_MS),
   },
   {
     name: 'passwords',

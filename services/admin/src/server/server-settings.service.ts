@@ -7,10 +7,12 @@ import { Database, type Transaction } from '@quayside/database';
 import { hasCode, invalidFields } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { ResourceStores, type ResourceStore } from '@quayside/resources';
+import { Settings } from '@quayside/service';
 import { administrationViolations } from '../edge/edge.policy.ts';
 import { withDefaults } from '../sites/site.defaults.ts';
 import { SiteRow } from '../sites/site.entity.ts';
 import { SmtpPassword } from '../mail/smtp-password.service.ts';
+import { adminTlsViolations } from '../tls/admin-tls.policy.ts';
 import { ServerSettingsRow } from './server-settings.entity.ts';
 import { serverViolations } from './server.policy.ts';
 
@@ -23,6 +25,7 @@ export class ServerSettingsStore implements OnModuleInit {
     stores: ResourceStores,
     smtpPassword: SmtpPassword,
     database: Database,
+    settings: Settings,
     private readonly outbox: Outbox,
   ) {
     this.store = stores.of({
@@ -30,10 +33,11 @@ export class ServerSettingsStore implements OnModuleInit {
       entity: ServerSettingsRow,
       signals: ['sites'],
       async prepare(draft) {
-        const { tx, next } = draft;
+        const { tx, previous, next } = draft;
         await database.lock(tx, 'roots and ports');
         const sites = (await tx.find(SiteRow)).map(({ spec }) => withDefaults(fromBinary(SiteSchema, spec)));
         const violations = [...serverViolations(next), ...administrationViolations(next.edgeAdministration, sites)];
+        if (violations.length === 0) violations.push(...(await adminTlsViolations(previous, next, settings)));
         if (violations.length > 0) throw invalidFields(violations);
         return smtpPassword.prepare(draft);
       },

@@ -16,11 +16,12 @@ const OWN_PORTS: readonly number[] = [
 const SHARING: readonly ListenerName[] = ['ftp', 'ftpsExplicit'];
 
 /** The mistakes in a site's own listeners. `highest` is the last port that the offset leaves room for. */
-export function* listenerViolations(site: Site, highest: number): Generator<Violation> {
+export function* listenerViolations(site: Site, highest: number, adminPorts: number[] = []): Generator<Violation> {
   const open = openListenersOf(site);
   for (const name of LISTENER_NAMES) {
     const { enabled, port } = site[name] ?? {};
-    const message = port === undefined ? enabled && 'is required while the listener is on' : portProblem(port, highest);
+    const message =
+      port === undefined ? enabled && 'is required while the listener is on' : portProblem(port, highest, adminPorts);
     if (message) yield { field: `${name}.port`, message };
   }
   for (const [index, listener] of open.entries()) {
@@ -68,8 +69,8 @@ function isSameAddress(one: string, other: string): boolean {
   return parseAddress(one)?.join() === parseAddress(other)?.join();
 }
 
-function portProblem(port: number, highest: number): string | undefined {
-  if (OWN_PORTS.includes(port)) return `Quayside itself uses port ${port}; choose another`;
+function portProblem(port: number, highest: number, adminPorts: number[]): string | undefined {
+  if ([...OWN_PORTS, ...adminPorts].includes(port)) return `Quayside itself uses port ${port}; choose another`;
   return port > highest ? `expected at most ${highest}, since the port offset is added` : undefined;
 }
 

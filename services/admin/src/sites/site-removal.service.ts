@@ -27,9 +27,12 @@ export class SiteRemoval {
     loops.every('Clearing out removed sites', PAUSE_MS, () => this.finishDue());
   }
 
+  /** The vfs service may wait for rules to let go of files, so the rules service is asked after it. */
   async lossesOf(site: string, { rootOnly }: { rootOnly: boolean }): Promise<string[]> {
-    const replies = await Promise.all(this.holders.map((holder) => holder.findLosses({ site, rootOnly })));
-    return replies.flatMap(({ losses }) => losses);
+    const losses: string[] = [];
+    for (const holder of this.holders.toReversed())
+      losses.push(...(await holder.findLosses({ site, rootOnly })).losses);
+    return losses;
   }
 
   async note(tx: Transaction, name: string): Promise<void> {

@@ -5,6 +5,7 @@ import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import type { Violation } from '@quayside/errors';
 import { Settings } from '@quayside/service';
 import { edgePortClashes, edgeViolations } from '../edge/edge.policy.ts';
+import { adminPortsOf } from '../server/admin-ports.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 import { addressViolations, listenerViolations, portClashes } from './listener.policy.ts';
 import { sshViolations } from './ssh.policy.ts';
@@ -17,7 +18,7 @@ export class SitePolicy {
   violationsOf(site: Site): Violation[] {
     const rootProblem = this.rootProblem(site.root ?? '');
     const highest = 65_535 - this.settings.portOffset;
-    const ofListeners = [...listenerViolations(site, highest)];
+    const ofListeners = [...listenerViolations(site, highest, Object.values(adminPortsOf(this.settings)))];
     return [
       ...(rootProblem ? [{ field: 'root', message: rootProblem }] : []),
       ...(ofListeners.length > 0 ? ofListeners : edgeViolations(site, highest)),

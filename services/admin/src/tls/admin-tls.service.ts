@@ -3,8 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { Signals } from '@quayside/events';
 import { Logger, Loops, Settings } from '@quayside/service';
-import { adminLevels, decide } from '@quayside/tls-policy';
 import { ServerSettingsStore } from '../server/server-settings.service.ts';
+import { adminTlsOf } from './admin-tls.policy.ts';
 
 const POLL_MS = 5000;
 
@@ -34,14 +34,11 @@ export class AdminTls {
   }
 
   private async load(): Promise<SecureContextOptions> {
-    const { tls, fips } = await this.server.get();
-    const policy = decide(adminLevels(tls), { fips: fips?.tls });
-    const identity = { key: this.settings.file('ADMIN_KEY_FILE'), cert: this.settings.file('ADMIN_CERT_FILE') };
-    const next = { options: { ...policy.options, ...identity }, problems: policy.problems };
+    const next = adminTlsOf(await this.server.get(), this.settings);
     if (!isDeepStrictEqual(next, this.latest)) {
       // A certificate that does not fit its key, as in the middle of a renewal, would leave a port with no TLS at all.
       createSecureContext(next.options);
-      for (const problem of policy.problems) this.logger.error(problem, { listener: 'admin' });
+      for (const problem of next.problems) this.logger.error(problem, { listener: 'admin' });
       for (const use of this.followers) use(next.options);
       this.latest = next;
     }

@@ -7,6 +7,7 @@ import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { Clock } from '@quayside/service';
+import { startPace } from '../passwords/pace.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
 import { REFUSALS } from '../sign-in/refusals.ts';
 import { Tokens } from '../tokens/tokens.service.ts';
@@ -57,12 +58,16 @@ export class AdministratorSignIn {
         return AdministratorSessions.isSession(value)
           ? this.bySession(value, { ...connection, credential: 'session' }, limits)
           : this.byToken(value, { ...connection, credential: 'token' });
-      case 'basic':
-        return this.byPassword(
-          Buffer.from(value, 'base64').toString(),
-          { ...connection, credential: 'password' },
-          limits,
+      case 'basic': {
+        const [pace, pair] = [startPace(), Buffer.from(value, 'base64').toString()];
+        return this.byPassword(pair, { ...connection, credential: 'password' }, limits).catch(
+          async (error: unknown) => {
+            // Only a login that exists has its failures counted, which takes time.
+            await pace();
+            throw error;
+          },
         );
+      }
       default:
         return this.refuse({ connection }, 'badCredential');
     }
@@ -113,7 +118,7 @@ export class AdministratorSignIn {
       if (this.recordedUses.size === MAX_REMEMBERED) this.recordedUses.clear();
       this.recordedUses.add(id);
     }
-    return this.admit(row, actor);
+    return { ...(await this.admit(row, actor)), isExpiringToken: token.expiresAt !== null };
   }
 
   private rowOf({ administratorId: id }: { administratorId: string }): Promise<AdministratorRow | null> {

@@ -2,11 +2,10 @@ import * as api from '@quayside/contracts/auth/v1/passwords';
 import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
-import { Clock, Logger, RpcController, type Reply } from '@quayside/service';
+import { Logger, RpcController, type Reply } from '@quayside/service';
 import { settingsOf } from '../settings/lineage.ts';
 import { REFUSALS } from '../sign-in/refusals.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
-import { isLocked } from '../standing/standing.ts';
 import { Users } from '../users/users.service.ts';
 import { KeptPasswords } from './kept-passwords.service.ts';
 import { OwnPasswords } from './own-passwords.service.ts';
@@ -25,7 +24,6 @@ export class OwnPasswordsController {
     private readonly lockouts: Lockouts,
     private readonly database: Database,
     private readonly outbox: Outbox,
-    private readonly clock: Clock,
     private readonly logger: Logger,
   ) {}
 
@@ -34,14 +32,15 @@ export class OwnPasswordsController {
     const pace = startPace();
     const seen = await this.users.withId(site, actor?.userId ?? '');
     const fault = await this.passwords.faultOf(seen.passwordHash, password);
-    const isBarred = isLocked(await this.users.withId(site, seen.id), this.clock.now());
-    const reason = fault ?? (isBarred ? 'accountLocked' : undefined);
     const connection = actor?.connection;
-    if (reason) {
-      await this.database.transaction(async (tx) => {
-        await this.outbox.add(tx, { type: 'user.passwordRefused', site, actor, reason, message: REFUSALS[reason] });
-        if (reason === 'badPassword') await this.lockouts.countFailure(tx, seen, connection, { always: true });
-      });
+    const isRefused = await this.database.transaction(async (tx) => {
+      const reason = fault ?? (await this.lockouts.barOnGuesses(tx, seen));
+      if (!reason) return false;
+      await this.outbox.add(tx, { type: 'user.passwordRefused', site, actor, reason, message: REFUSALS[reason] });
+      if (reason === 'badPassword') await this.lockouts.countFailure(tx, seen, connection, { always: true });
+      return true;
+    });
+    if (isRefused) {
       await pace();
       throw new QuaysideError('denied', 'The present password was refused');
     }

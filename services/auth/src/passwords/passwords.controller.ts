@@ -8,6 +8,7 @@ import { Outbox, Signals } from '@quayside/events';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
 import { Mails } from '../mail/mails.service.ts';
 import { inheritedSettings, settingsOf } from '../settings/lineage.ts';
+import { REFUSALS } from '../sign-in/refusals.ts';
 import { SiteCopies } from '../sites/site-copies.service.ts';
 import { SiteOptions } from '../sites/site-options.service.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
@@ -63,20 +64,26 @@ export class PasswordsController {
     });
   }
 
-  checkPassword(
+  async checkPassword(
     { site, login, password }: api.CheckPasswordRequest,
     context: CallContext,
   ): Reply<typeof api.CheckPasswordResponseSchema> {
-    return this.database.use(async (manager) => {
-      const row = await this.users.store.require(manager, site, login);
-      const matches = row.passwordHash !== null && (await this.passwords.matches(row.passwordHash, password));
-      const actor = { ...context.actor, ...this.users.actorOf(row) };
-      await this.outbox.record({ type: 'user.passwordChecked', site, actor, reason: matches ? 'right' : 'wrong' });
-      return {
-        matches,
-        faults: await this.rules.complexityFaults(manager, await settingsOf(manager, row), login, password),
-      };
+    const row = await this.database.use((manager) => this.users.store.require(manager, site, login));
+    const matches = row.passwordHash !== null && (await this.passwords.matches(row.passwordHash, password));
+    const actor = { ...context.actor, ...this.users.actorOf(row) };
+    const bar = await this.database.transaction(async (tx) => {
+      const found = await this.lockouts.barOnGuesses(tx, row);
+      const reason = found ?? (matches ? 'right' : 'wrong');
+      await this.outbox.add(tx, { type: 'user.passwordChecked', site, actor, reason });
+      if (reason === 'wrong' && row.passwordHash)
+        await this.lockouts.countFailure(tx, row, actor.connection, { always: true });
+      return found;
     });
+    if (bar) throw new QuaysideError('conflict', `${REFUSALS[bar]}, so its password cannot be checked`);
+    const faults = await this.database.use(async (manager) =>
+      this.rules.complexityFaults(manager, await settingsOf(manager, row), login, password),
+    );
+    return { matches, faults };
   }
 
   async generatePassword({

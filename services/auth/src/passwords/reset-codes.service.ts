@@ -2,9 +2,11 @@ import { hash, randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { PasswordReset, type AccountOptions } from '@quayside/contracts/auth/v1/account_options';
 import type { RedeemResetCodeRequest, RequestResetCodeRequest } from '@quayside/contracts/auth/v1/passwords';
+import type { Connection } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
+import { IpList } from '@quayside/ip-rules';
 import { Clock } from '@quayside/service';
 import { resetLetter } from '../mail/letters.ts';
 import { Mails } from '../mail/mails.service.ts';
@@ -38,7 +40,9 @@ export class ResetCodes {
   request({ site, login, connection }: RequestResetCodeRequest): Promise<void> {
     return this.database.transaction(async (tx) => {
       const row = await this.users.store.find(tx, site, login);
-      const reason = row ? ((await this.obstacleTo(tx, row)) ?? (await this.issue(tx, row))) : 'unknownLogin';
+      const reason = row
+        ? ((await this.obstacleTo(tx, row, connection)) ?? (await this.issue(tx, row)))
+        : 'unknownLogin';
       const actor = { user: login, ...(row && this.users.actorOf(row)), connection };
       await this.outbox.add(tx, { type: reason ? 'user.resetRefused' : 'user.resetRequested', site, actor, reason });
     });
@@ -46,12 +50,18 @@ export class ResetCodes {
 
   async redeem({ site, code, newPassword, connection }: RedeemResetCodeRequest): Promise<void> {
     const row = await this.database.use((manager) => this.holderOf(manager, site, code.trim()));
-    if (!row) {
-      await this.outbox.record({ type: 'user.resetRefused', site, actor: { connection }, reason: 'badCode' });
+    const reason = row ? await this.database.use((manager) => this.obstacleTo(manager, row, connection)) : 'badCode';
+    if (!row || reason) {
+      const actor = { ...(row && this.users.actorOf(row)), connection };
+      await this.outbox.record({ type: 'user.resetRefused', site, actor, reason });
       throw new QuaysideError('unauthenticated', 'The code is wrong, used or too old; ask for another');
     }
     const settings = await this.database.use((manager) => settingsOf(manager, row));
-    const also = (tx: Transaction, held: UserRow): Promise<boolean> => this.lockouts.unlock(tx, held, { connection });
+    const also = async (tx: Transaction, held: UserRow): Promise<void> => {
+      // An imported hash can be given again, which would bring the code's basis back.
+      await tx.query('DELETE FROM reset_codes WHERE user_id = $1', [held.id]);
+      await this.lockouts.unlock(tx, held, { connection });
+    };
     await this.own.change({ row, settings, newPassword, connection, reason: 'resetCode', also });
   }
 
@@ -75,7 +85,7 @@ export class ResetCodes {
       [hashOfToken(code), new Date(this.clock.now() - LIFETIME_MS)],
     );
     const row = found && (await manager.findOneBy(UserRow, { site, id: found.user_id }));
-    return row && found.basis === this.basisOf(row) && !(await this.obstacleTo(manager, row)) ? row : undefined;
+    return row && found.basis === this.basisOf(row) ? row : undefined;
   }
 
   /** A code ends with the password and the address that it was made for. */
@@ -83,11 +93,12 @@ export class ResetCodes {
     return hash('sha256', JSON.stringify([row.passwordHash, this.users.store.specOf(row).email]));
   }
 
-  private async obstacleTo(manager: Transaction, row: UserRow): Promise<string | undefined> {
+  private async obstacleTo(manager: Transaction, row: UserRow, from?: Connection): Promise<string | undefined> {
     const settings = await settingsOf(manager, row);
     const { email } = this.users.store.specOf(row);
     if (!settings.enabled || isExpired(settings, this.clock.now())) return 'accountDisabled';
     if (!settings.protocols?.https) return 'protocolNotAllowed';
+    if (!new IpList(settings.ipAccess).decide(from?.remoteAddress ?? '').allowed) return 'ipDenied';
     if (!settings.passwordChange?.allowed) return 'passwordChange';
     if (!row.passwordHash) return 'noPassword';
     if (!email) return 'noEmail';

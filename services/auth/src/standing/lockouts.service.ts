@@ -50,6 +50,13 @@ export class Lockouts {
     await this.outbox.add(tx, { type: 'user.locked', site: row.site, actor, reason: 'lockout', message });
   }
 
+  /** Why a right password must get the answer of a wrong one, if it must. Asked once the password has been checked. */
+  async barOnGuesses(tx: Transaction, seen: UserRow): Promise<'accountLocked' | 'accountDisabled' | undefined> {
+    const row = await this.users.hold(tx, seen);
+    if (!row || !(await settingsOf(tx, row)).enabled) return 'accountDisabled';
+    return isLocked(row, this.clock.now()) ? 'accountLocked' : undefined;
+  }
+
   /** Forgets the failures too. Tells whether the account was locked. */
   async unlock(tx: Transaction, row: UserRow, by: Partial<Actor>): Promise<boolean> {
     await tx.query(`UPDATE users SET locked_until = NULL, failed_attempts = 0, recent_failures = '{}' WHERE id = $1`, [

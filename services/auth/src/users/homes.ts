@@ -3,9 +3,9 @@ import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import { UserSchema, type User } from '@quayside/contracts/auth/v1/users';
 import type { Transaction } from '@quayside/database';
 import { hasCode, invalidField, QuaysideError } from '@quayside/errors';
-import { isWithin, sitePath } from '@quayside/filesystem';
+import { absolutePath, isWithin, sitePath } from '@quayside/filesystem';
 import { foldName } from '@quayside/resources';
-import { readLineages } from '../settings/lineage.ts';
+import { readLineages, settingsOf } from '../settings/lineage.ts';
 import type { UserRow } from './user.entity.ts';
 
 export function homeOf({ home, login }: User, { homeFolder = '' }: AccountSettings): string {
@@ -51,18 +51,32 @@ export async function readKeptHomes(
   };
 }
 
-/** The user's home, if no other user's is that folder or lies in it. */
-export async function unsharedHomeOf(manager: Transaction, row: UserRow): Promise<string> {
+/** Whether the home of another user of the site is this folder or lies in it. */
+export async function holdsOthersHome(
+  manager: Transaction,
+  site: string,
+  folder: string,
+  ownId: string | undefined,
+): Promise<boolean> {
   const users = await manager.query<Pick<UserRow, 'id' | 'spec' | 'templateId'>[]>(
     'SELECT id, spec, template_id AS "templateId" FROM users WHERE site = $1',
-    [row.site],
+    [site],
   );
-  const lineageOf = await readLineages(manager, row.site, users);
-  const pathOf = (each: (typeof users)[number]): string =>
-    sitePath(homeOf(fromBinary(UserSchema, each.spec), lineageOf(each).settings()));
-  const home = pathOf(row);
-  const isShared = users.some((each) => each.id !== row.id && isWithin(foldName(pathOf(each)), foldName(home)));
-  if (home === '/' || isShared)
+  const lineageOf = await readLineages(manager, site, users);
+  return users.some(
+    (each) => each.id !== ownId && holds(folder, homeOf(fromBinary(UserSchema, each.spec), lineageOf(each).settings())),
+  );
+}
+
+/** As a site that ignores case would see it. */
+export function holds(folder: string, home: string): boolean {
+  return isWithin(foldName(absolutePath(home)), foldName(folder));
+}
+
+/** The user's home, if no other user's is that folder or lies in it. */
+export async function unsharedHomeOf(manager: Transaction, row: UserRow): Promise<string> {
+  const home = sitePath(homeOf(fromBinary(UserSchema, row.spec), await settingsOf(manager, row)));
+  if (home === '/' || (await holdsOthersHome(manager, row.site, home, row.id)))
     throw new QuaysideError('conflict', `The home ${home} is not this user's alone, so it cannot be deleted with them`);
   return home;
 }

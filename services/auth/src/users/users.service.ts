@@ -113,7 +113,9 @@ export class Users {
         mustChangePassword: false,
         hasMadeFirstChange: false,
       });
-    normaliseHome(next, settings);
+    // A home that a level above has spoilt must not keep the user from being disabled.
+    if (names('home') || names('template') || next.settings?.homeFolder !== previous?.settings?.homeFolder)
+      normaliseHome(next, settings);
     if (!previous || next.home !== previous.home) {
       if (row.keptHome !== homeKeyOf(next, settings)) (await readKeptHomes(tx, row.site))(next, settings);
       row.keptHome = null;

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import type { FindLossesRequest } from '@quayside/contracts/node/v1/site_data';
 import { hasCode } from '@quayside/errors';
@@ -8,6 +9,8 @@ import type { Tree } from './tree.ts';
 
 /** Owner, target folder, target name, file. */
 const STAGING_DEPTH = 4;
+/** Each upload is kept until the rules have seen it, even in a site that has none. That takes a second or two. */
+const [RELEASE_WAITS, RELEASE_PAUSE_MS] = [20, 250];
 
 /** What lies in the private folders of a site's tree, where no client would find it again. */
 @Injectable()
@@ -27,7 +30,7 @@ export class TreeLosses extends SiteLosses {
 }
 
 /** A mount with a relative target on disk lies in the root, and moves with it. */
-async function unfinishedIn(tree: Tree, rootOnly: boolean): Promise<string[]> {
+async function unfinishedIn(tree: Tree, rootOnly: boolean, waitsLeft = RELEASE_WAITS): Promise<string[]> {
   const root = tree.places.get('');
   const staged: string[] = [];
   let versions = 0;
@@ -40,6 +43,10 @@ async function unfinishedIn(tree: Tree, rootOnly: boolean): Promise<string[]> {
   }
   const all = new Set(staged);
   const live = staged.filter((key) => !all.has(withState(key, 'superseded')));
+  if (live.length === 0 && versions > 0 && waitsLeft > 0) {
+    await sleep(RELEASE_PAUSE_MS);
+    return unfinishedIn(tree, rootOnly, waitsLeft - 1);
+  }
   const held = live.filter((key) => stateOf(key) === 'held').length;
   return [
     ...counted(live.length - held, 'unfinished upload', 'unfinished uploads'),

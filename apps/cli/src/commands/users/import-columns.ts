@@ -77,7 +77,7 @@ function flag(text: string): boolean {
 
 /** In UTC, unless it has a zone. A date with slashes and the year last could be read in two ways. */
 function time(text: string): Timestamp {
-  const iso = text.replace(/^(\d\d?)\.(\d\d?)\.(\d{4})/, '$3-$2-$1');
+  const iso = text.replace(/^(\d\d?)\.(\d\d?)\.(\d{4})/, '$3-$2-$1').replace(/ (?=\d:)/, ' 0');
   const [, year, month = '', day = '', clock = '00:00', zone = 'Z'] =
     /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[-+]\d\d:\d\d)?)?$/.exec(iso) ?? [];
   const parsed = parseTime(`${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}T${clock}${zone}`);

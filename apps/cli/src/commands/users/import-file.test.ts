@@ -34,7 +34,7 @@ test('finds a delimiter in a password, although it pushes only an empty cell off
 
 test('takes another code page, and dates that can be read in one way only', () => {
   const { users } = read(
-    Buffer.from('login;expires\n\xa3ukasz;31.1.2027\nb;2027-01-31 01:00+01:00', 'latin1'),
+    Buffer.from('login;expires\n\xa3ukasz;31.1.2027\nb;2027-01-31 1:00+01:00', 'latin1'),
     'windows-1250',
   );
   const expiresAt = timestampFromDate(new Date('2027-01-31'));
