@@ -4,7 +4,9 @@ import { dirname, join } from 'node:path';
 import ts from 'typescript';
 
 /** The libraries that wire services together. Every other one is plain TypeScript, and knows nothing of Nest. */
-const NEST_LIBRARIES = new Set(['libs/service', 'libs/database', 'libs/events', 'libs/resources']);
+const NEST_LIBRARIES = new Set(
+  ['service', 'database', 'events', 'resources', 'backup', 'nodes'].map((name) => `libs/${name}`),
+);
 const MAY_IMPORT = { libs: ['libs'], services: ['libs'], apps: ['libs', 'services'] };
 
 /** One line for each import that crosses a boundary, and for each that package.json does not match. */

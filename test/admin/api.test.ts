@@ -7,7 +7,7 @@ import { Permission } from '@quayside/contracts/api/v1/options';
 import { invoke, openChannel, type Channel } from '@quayside/rpc';
 import { actions, type QuaysideClient } from 'quayside/client';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { ROOT, run, startInstance, temporaryFolder, waitFor, type Instance } from '../support/index.ts';
+import { ROOT, run, startInstance, temporaryFolder, type Instance } from '../support/index.ts';
 import { clientOf, codeOf, rest } from './api-clients.ts';
 
 const METHODS = allServices().flatMap(({ methods }) => methods);

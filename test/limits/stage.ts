@@ -80,14 +80,14 @@ export async function startStage() {
     transfer,
     connect,
     /** Over FTP. The connection stays open until the test ends. */
-    async login(client: Client) {
+    login: async (client: Client) => {
       const ftp = await connect(client);
       await ftp.send(`USER ${client.user}`);
       const greeting = await ftp.send(`PASS ${client.password ?? PASSWORD}`);
       if (greeting.startsWith('230')) await ftp.must('TYPE I');
       return Object.assign(ftp, { greeting });
     },
-    async addUser(user: string, settings: MessageInitShape<typeof AccountSettingsSchema> = {}, template?: string) {
+    addUser: async (user: string, settings: MessageInitShape<typeof AccountSettingsSchema> = {}, template?: string) => {
       await api.user.createUser({ site: 'default', user: { login: user, password: PASSWORD, settings, template } });
       return { user };
     },

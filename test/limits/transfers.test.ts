@@ -196,7 +196,7 @@ describe('live connections', () => {
     const failures = await events(verb === 'put' ? 'file.uploadFailed' : 'file.downloadFailed', verb, 6);
     expect(reasonsOf(failures)).toEqual(['cancelled']);
     expect(await events('transfer.cancelled', verb, 6)).toHaveLength(6);
-    if (verb === 'put') expect(await (await login(client)).lines('NLST')).toEqual([]);
+    expect(await (await login(client)).lines('NLST')).toEqual(verb === 'put' ? [] : ['source']);
   });
 
   it('are closed when idle for the time that their template sets', async () => {
@@ -249,6 +249,7 @@ describe('activity', () => {
     const connections = [{ name: 'partner', url: `sftp://${user}@127.0.0.1:${port}/`, password, hostKey }];
     const forward = {
       if: { all: [{ property: 'FS.FILE_NAME', matches: 'outgoing' }] },
+      // oxlint-disable-next-line unicorn/no-thenable
       then: [{ upload: { connection: 'partner', to: 'arrived' } }],
     };
     await stage.apply({

@@ -66,7 +66,7 @@ export async function startSshd(
       stopSignal: 'SIGTERM',
       async prepare() {
         listening = false;
-        const [file = '', ...args] = [...prefix, '/usr/sbin/sshd', '-D', '-e', '-f', join(own, 'sshd_config')];
+        const [file, ...args] = [...prefix, '/usr/sbin/sshd', '-D', '-e', '-f', join(own, 'sshd_config')];
         return { file, args, cwd: own, env: {} };
       },
       isReady: async () => listening,

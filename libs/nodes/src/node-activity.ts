@@ -28,7 +28,11 @@ export class SiteActivity {
 
   runRule(): Disposable {
     this.runningRules++;
-    return { [Symbol.dispose]: () => void this.runningRules-- };
+    return {
+      [Symbol.dispose]: () => {
+        this.runningRules--;
+      },
+    };
   }
 
   setState(state: SiteState, problem?: string): void {

@@ -30,7 +30,8 @@ test.each([
   [{ dictionary: 'd' }, 'enihsnus', undefined],
   [{ dictionary: 'd', reversedWords: true }, 'enihsnus', 'backwards'],
 ])('under %j, %j', (policy, password, fault) => {
-  expect(faults(policy, password)).toEqual(fault ? [expect.stringContaining(fault)] : []);
+  const naming = expect.stringContaining(fault ?? '');
+  expect(faults(policy, password)).toEqual(fault ? [naming] : []);
 });
 
 test('a password can be made up for any policy and login', () => {

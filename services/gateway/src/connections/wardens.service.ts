@@ -48,7 +48,10 @@ export class Wardens {
   private list({ site, userId, id, after, limit }: ConnectionQuery): LiveConnection[] {
     return this.connected(site, id)
       .filter(({ account }) => userId === '' || account?.actor.userId === userId)
-      .map((warden) => ({ warden, place: placeOf({ ...warden, connection: warden.caller.describe() }) }))
+      .map((warden) => ({
+        warden,
+        place: placeOf({ startedAt: warden.startedAt, connection: warden.caller.describe() }),
+      }))
       .filter(({ place }) => place > after)
       .toSorted((a, b) => (a.place < b.place ? -1 : 1))
       .slice(0, limit)
