@@ -150,7 +150,11 @@ sites:
     await rest(instance, 'POST /configuration/apply', {
       configuration: { apiVersion: 'quayside/v1', sites: [{ name: 'default', groups }] },
     });
-    await waitFor('every record', async () => (await json('audit', 'list', '--type', 'group.created')).length === 1011);
+    const created = () => json('audit', 'list', '--type', 'group.created');
+    await waitFor(
+      'every record',
+      async () => (await created()).filter((each) => /"g\d+"/.test(JSON.stringify(each))).length === 1010,
+    );
     const records = await json('audit', 'list', '--limit', '1005');
     expect(new Set(records.map(({ sequence }) => sequence)).size).toBe(1005);
 

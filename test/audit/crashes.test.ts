@@ -94,7 +94,7 @@ test(
       async () => (await signOuts()).includes(connections.at(-1)) && (await creations()).includes(groups.at(-1)),
     );
     expect(await signOuts()).toEqual(connections);
-    expect(await creations()).toEqual(groups);
+    expect(await creations()).toEqual(['Administrative', 'All Users', 'Guests', ...groups]);
     expect(await asAdmin(AuditService.method.verifyChain, {})).toMatchObject({ intact: true, faults: [] });
   },
 );

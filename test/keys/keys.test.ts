@@ -177,7 +177,10 @@ describe('the master key', () => {
     ['missing', () => ({ QUAYSIDE_MASTER_KEY_FILE: '/nonexistent' }), 'Cannot read QUAYSIDE_MASTER_KEY_FILE'],
   ])('stops the service and changes nothing when it is %s', async (_, environment, cause) => {
     const before = await dataKeys();
-    await expect(backends.start(keys, environment())).rejects.toThrow(cause);
+    const claim = await claimPortOffset();
+    onTestFinished(() => claim.release());
+    const own = { ...environment(), QUAYSIDE_PORT_OFFSET: String(claim.offset) };
+    await expect(backends.start(keys, own)).rejects.toThrow(cause);
     expect(await dataKeys()).toEqual(before);
   });
 

@@ -96,8 +96,7 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     const next = withoutFields(this.kind.schema, given ?? create(this.kind.schema), (rules) => rules.outputOnly);
     const name = this.nameOf(next);
     return this.change(request, name, async (tx) => {
-      if (await this.find(tx, site, name))
-        throw new QuaysideError('alreadyExists', `There is already a ${this.describe(site, name)}`);
+      await this.requireFree(tx, site, name);
       const now = new Date(this.clock.now());
       const identity = { id: randomUUID(), site, key: this.keyOf(name), version: 0, createdAt: now };
       const draft = { tx, row: Object.assign(new this.kind.entity(), identity), next, dryRun, names: () => true };
@@ -188,6 +187,11 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
   }
 
   /** The stored message alone, without what the kind's `present` adds. */
+  async requireFree(manager: Transaction, site: string, name: string): Promise<void> {
+    if (await this.find(manager, site, name))
+      throw new QuaysideError('alreadyExists', `There is already a ${this.describe(site, name)}`);
+  }
+
   specOf(row: Row): MessageShape<Schema> {
     return fromBinary(this.kind.schema, row.spec);
   }

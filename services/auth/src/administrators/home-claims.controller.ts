@@ -19,6 +19,7 @@ export class HomeClaimsController {
 
   tryHome({ site, login, isNew, template }: api.TryHomeRequest): Reply<typeof api.TryHomeResponseSchema> {
     return this.database.use(async (manager) => {
+      if (isNew) await this.users.store.requireFree(manager, site, login);
       const row = isNew ? undefined : await this.users.store.require(manager, site, login);
       const user = row ? this.users.store.specOf(row) : create(UserSchema, { login });
       const { id: templateId } = await this.templates.store.require(manager, site, template);
