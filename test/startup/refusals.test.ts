@@ -25,9 +25,9 @@ test.each(['sftp', 'ftp', 'https', 'grpc', 'postgres', 'inside'])(
 
 test.each([
   [['up', '--port-offset', '-1'], 'Expected a whole number'],
-  [['up', '--port-offset', '60000'], 'from 0 to 56059'],
+  [['up', '--port-offset', '60000'], 'from 0 to 56038'],
   [['up', '--listen', '127.0.0.1:2222'], 'with no port'],
-  [['up', '--cluster'], "unknown option '--cluster'"],
+  [['up', '--clustre'], 'Did you mean --cluster?'],
   [['serve', 'gatewai'], 'Allowed choices are gateway'],
   [['serve'], 'missing required argument'],
   [['stauts'], 'Did you mean status?'],
