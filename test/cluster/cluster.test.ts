@@ -219,11 +219,15 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg', 'curl'))('two of each service
       expect(await cli('nodes', 'restart')).toMatch(/^node-0: restarted .*\nnode-1: restarted /);
       for (const node of NODES) {
         const pid = cluster.pidOf('edge', node);
-        // The edges share their ports, so Linux would reset a connection that is queued in the instant that one closes.
+        // The edges share their ports, so Linux would reset a connection that arrives in the instant that one closes.
         const closed = Promise.withResolvers<void>();
         mayConnect = closed.promise;
         try {
-          await waitFor('the clients to be in', async () => (await signedIn()) >= running);
+          // A client that ends while they are listed must not stand in for one that has yet to connect.
+          await waitFor('the clients to be in', async () => {
+            const started = running;
+            return (await signedIn()) >= started;
+          });
           process.kill(pid, 'SIGTERM');
           await waitFor('the drain', async () => !(await cluster.isReady('edge', node)));
         } finally {

@@ -129,6 +129,17 @@ describe('clients', () => {
     expect(refused).toEqual(['192.0.2.7', '198.51.100.7']);
   });
 
+  test('that are queued at the port when a drain begins are served', async () => {
+    const edge = await startBareEdge();
+    await edge.offer('a');
+    const clients = Array.from({ length: 50 }, () => dial(edge.port).then((socket) => ending(socket.end()), String));
+    // The system has now made the connections, and the edge has had no turn to accept one.
+    await new Promise((resolve) => process.nextTick(resolve));
+    await edge.drain();
+    expect((await Promise.all(clients)).join('')).toBe('a'.repeat(50));
+    expect(await isListening(edge.port)).toBe(false);
+  });
+
   test('beyond the limit are turned away until there is room', async () => {
     const edge = await startBareEdge({ QUAYSIDE_MAX_CONNECTIONS: '1' });
     await edge.offer('a');

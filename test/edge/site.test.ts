@@ -182,6 +182,23 @@ describe.runIf(requirePeers('sftp', 'curl'))('through an edge', () => {
     expect(stdout.trim().split('\n').slice(1)).toEqual([expect.stringMatching(new RegExp(`${EDGES} +dmz +connected`))]);
   });
 
+  test('a site has failed on a gateway that reaches none of its edges', async () => {
+    const stateWith = async (...addresses: string[]) => {
+      await api.site.updateSite({
+        site: { name: 'other', edge: { addresses } },
+        updateMask: { paths: ['edge.addresses'] },
+      });
+      return async () =>
+        (await api.activity.getSiteActivity({ site: 'other' })).nodes.find(({ service }) => service === 'gateway');
+    };
+    const absent = `127.0.0.1:${insidePortOf('edge', 'rpc', 1) + edge.offset}`;
+    const patiently = { timeout: 30_000 };
+    await expect
+      .poll(await stateWith(absent), patiently)
+      .toMatchObject({ state: 'failed', problem: expect.stringContaining('No link to an edge') });
+    await expect.poll(await stateWith(EDGES, absent), patiently).toMatchObject({ state: 'running' });
+  });
+
   test.each([
     [{ sftp: { port: 8443 } }, 'edge.https.port: sftp has port 8443'],
     [{ sftp: { port: 9467 } }, 'edge.sftp.port: Quayside itself uses port 9467'],

@@ -6,6 +6,7 @@ import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import type { Route } from '@quayside/contracts/edge/v1/link';
 import { messageOf } from '@quayside/errors';
 import { Drain, Health, Logger, Loops, Settings, type Loop } from '@quayside/service';
+import { closeWhenEmpty } from '@quayside/sockets';
 import type { Link } from '../link/link.ts';
 import { Links } from '../link/links.service.ts';
 import { DOOR_OPTIONS, Doorway } from './doorway.service.ts';
@@ -33,9 +34,9 @@ export class Ports implements OnModuleDestroy {
     health: Health,
   ) {
     this.loop = loops.every("Opening the clients' ports", RETRY_MS, () => this.reconcile());
-    drain.onStart(() => {
-      // At once, since a drain that finds no client is over, and would cut off one that came after.
-      this.closeAllBut(new Map());
+    drain.onStart(async () => {
+      // The drain waits for this: one that finds no client is over, and would cut off one that came after.
+      await this.closeAllBut(new Map());
       this.loop.wake();
     });
     health.addCheck('listeners', () => [...this.open.values()].some(({ route }) => route.site !== ''));
@@ -54,7 +55,7 @@ export class Ports implements OnModuleDestroy {
   private async reconcile(): Promise<void> {
     const links = [...this.links.all];
     const wanted = this.drain.isDraining ? new Map<number, Route>() : this.links.routes();
-    this.closeAllBut(wanted);
+    await this.closeAllBut(wanted);
     const problems: Record<number, string> = {};
     for (const route of wanted.values()) {
       if (this.open.has(route.port)) continue;
@@ -67,15 +68,17 @@ export class Ports implements OnModuleDestroy {
     for (const link of links) this.tell(link);
   }
 
-  private closeAllBut(wanted: ReadonlyMap<number, Route>): void {
+  private async closeAllBut(wanted: ReadonlyMap<number, Route>): Promise<void> {
+    const closing: Promise<void>[] = [];
     for (const [port, entry] of this.open) {
       const route = wanted.get(port);
       if (route) entry.route = route;
       else if (this.open.delete(port)) {
-        entry.server.close();
+        closing.push(closeWhenEmpty(entry.server));
         this.logger.info('No longer listening', { port: this.settings.publicPort(port).port });
       }
     }
+    await Promise.all(closing);
   }
 
   private async listen(route: Route): Promise<void> {

@@ -1,6 +1,7 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import type { OpenListener } from '@quayside/contracts';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
+import { messageOf } from '@quayside/errors';
 import type { Address } from '@quayside/rpc';
 import { Drain, Identity, Logger, Metrics, Settings } from '@quayside/service';
 import { EdgeLinks, edgesOf, logChange, type EdgeLink, type EdgeRoute, type SiteRules } from '@quayside/tunnel';
@@ -22,6 +23,7 @@ export class Edges implements OnApplicationShutdown {
   readonly links: EdgeLinks;
   private readonly common: readonly Address[];
   private routes = new Map<number, EdgeRoute>();
+  private unprepared: readonly { site: string; error: unknown }[] = [];
 
   constructor(
     private readonly tunnels: Tunnels,
@@ -64,8 +66,18 @@ export class Edges implements OnApplicationShutdown {
     return edgesOf(site, this.common);
   }
 
+  /** What keeps the clients of a site with outside ports from reaching this gateway. One edge that is down does not. */
+  obstaclesOf(site: string): string[] {
+    const links = this.links.all.filter(({ offering }) => offering.routes.some((route) => route.site === site));
+    const causes = this.unprepared.filter((each) => each.site === site).map(({ error }) => messageOf(error));
+    if (causes.length === 0 && links.every(({ state }) => state.problem !== undefined)) {
+      return ['No link to an edge is up; "quayside edge links" says why'];
+    }
+    return [...causes, ...this.problemsOf(site, links)];
+  }
+
   /** Why edges cannot open ports of the site. */
-  problemsOf(site: string, links = this.links.all): string[] {
+  problemsOf(site: string, links: readonly EdgeLink[]): string[] {
     return links.flatMap(({ offering, state: { edge } }) =>
       offering.routes.flatMap((route) => {
         const cause = route.site === site && edge?.problems[route.port];
@@ -76,12 +88,12 @@ export class Edges implements OnApplicationShutdown {
 
   /** A port that cannot be prepared stays as it was. Gives the causes. */
   async serve(ports: readonly OutsidePort[]): Promise<unknown[]> {
-    const failures: unknown[] = [];
+    const unprepared: { site: string; error: unknown }[] = [];
     const routes = new Map<number, EdgeRoute>();
     const attachments = await Promise.all(
       ports.map(async (outside) => {
         const route = await this.routeFor(outside).catch((error: unknown) => {
-          failures.push(error);
+          unprepared.push({ site: outside.site.name, error });
           const earlier = this.routes.get(outside.port);
           return earlier?.site === outside.site.name ? earlier : undefined;
         });
@@ -89,9 +101,9 @@ export class Edges implements OnApplicationShutdown {
         return { edges: this.of(outside.site), routes: route ? [route] : [] };
       }),
     );
-    this.routes = routes;
+    [this.routes, this.unprepared] = [routes, unprepared];
     await this.links.attach([{ edges: this.common, routes: [] }, ...attachments]);
-    return failures;
+    return unprepared.map(({ error }) => error);
   }
 
   onApplicationShutdown(): void {

@@ -3,6 +3,7 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { messageOf, QuaysideError, systemCode } from '@quayside/errors';
 import { trueAddressesOf, type AddressList } from '@quayside/proxy-protocol';
 import type { Address } from '@quayside/rpc';
+import { closeWhenEmpty } from '@quayside/sockets';
 import type { Acceptor } from './protocol.ts';
 
 /** What a port is for. */
@@ -63,6 +64,11 @@ export class Listener {
 
   close(): void {
     this.server.close();
+  }
+
+  /** Closes it too, but first takes the clients that are queued. */
+  drain(): Promise<void> {
+    return closeWhenEmpty(this.server);
   }
 }
 

@@ -57,7 +57,9 @@ export class Listeners implements OnModuleDestroy {
     const loop = loops.every("Opening the sites' ports", POLL_MS, (signal) => this.reconcile(signal));
     signals.on('sites', () => loop.wake());
     health.addCheck('listeners', () => (this.isReady ||= this.hasPorts && edges.haveBeenDialled));
-    drain.onStart(() => this.onModuleDestroy());
+    drain.onStart(async () => {
+      await Promise.all([...this.byPlace.values()].map((each) => each.drain()));
+    });
   }
 
   onModuleDestroy(): void {
@@ -76,9 +78,9 @@ export class Listeners implements OnModuleDestroy {
       this.logger.info('No longer listening', { place });
     }
     const outcomes = await Promise.allSettled([...wanted].map(([place, use]) => this.serve(place, use, signal)));
-    this.states.note(sites, [...wanted.values()], outcomes, (site) => this.edges.of(site).length > 0);
     const failures = outcomes.filter((outcome) => outcome.status === 'rejected').map(({ reason }): unknown => reason);
     failures.push(...(await this.serveEdges(sites, server, signal)));
+    this.states.note(sites, [...wanted.values()], outcomes);
     // One site's taken port must not keep the other sites out of a load balancer.
     const onlyPortsFailed = failures.every((error) => hasCode(error, 'conflict'));
     this.hasPorts ||= failures.length === 0 || (onlyPortsFailed && this.byPlace.size > 0);

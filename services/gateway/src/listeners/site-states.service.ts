@@ -21,17 +21,17 @@ export class SiteStates {
     sites: readonly Site[],
     ports: readonly { offer: Offer }[],
     outcomes: readonly PromiseSettledResult<unknown>[],
-    hasEdges: (site: Site) => boolean,
   ): void {
     this.activity.keepOnly(sites.map(({ name }) => name));
     for (const site of sites) {
       const { name } = site;
       const own = outcomes.filter((_, index) => ports[index]?.offer.site.name === name);
       const problems = own.flatMap((outcome) => (outcome.status === 'rejected' ? messageOf(outcome.reason) : []));
-      problems.push(...this.edges.problemsOf(name));
-      const isOffered = own.length > 0 || (hasEdges(site) && openListenersOf(site, 'edge').length > 0);
+      const isAtEdges = this.edges.of(site).length > 0 && openListenersOf(site, 'edge').length > 0;
+      if (isAtEdges) problems.push(...this.edges.obstaclesOf(name));
+      const isOffered = own.length > 0 || isAtEdges;
       const activity = this.activity.of(name);
-      if (problems.length > 0) activity.setState('failed', problems.join('; '));
+      if (problems.length > 0) activity.setState('failed', [...new Set(problems)].join('; '));
       else activity.setState(isOffered && !this.drain.isDraining ? 'running' : 'stopped');
     }
   }
