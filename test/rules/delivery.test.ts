@@ -119,6 +119,16 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('rules that move files', () 
     await stage.client.run.deleteRun({ id: run.id });
   });
 
+  test("with no folder in the URL, a relative path starts in the login's folder, and an absolute one at the top", async () => {
+    await stage.client.connection.createConnection({ site, connection: stage.connectionTo('bare', stage.erp) });
+    const places = ['./', 'bare/relative/', `${stage.erp.folder}/bare/absolute/`];
+    await stage.setRules({ name: 'Bare', steps: places.map((to) => upload(to, { connection: 'bare' })) });
+    await stage.upload('bare.txt', 'text');
+    await stage.reaches('Bare', 'SUCCEEDED');
+    expect(contentOf(stage.erp.folder)).toMatchObject({ 'bare.txt': 'text' });
+    expect(delivered('bare')).toEqual({ 'relative/bare.txt': 'text', 'absolute/bare.txt': 'text' });
+  });
+
   test('a wrong host key delivers nothing; once it is corrected, a retry sends the version that fired the rule', async () => {
     const connection = stage.connectionTo('moved', stage.erp, stage.erp.folder);
     await stage.client.connection.createConnection({

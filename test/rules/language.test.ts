@@ -192,6 +192,8 @@ describe.runIf(requirePeers('sftp', 'sshd', 'gpg'))('the language of rules', () 
     [{ steps: [log('%EVENT.REASON%')] }, 'steps[0].log.message: file.uploaded does not give EVENT.REASON'],
     [{ on: 'file.deleted', steps: [failing()] }, 'steps[0].upload: needs a file, and file.deleted gives none'],
     [{ steps: [failing('..')] }, 'steps[0].upload.to: expected a path with no ".."'],
+    [{ steps: [failing('~')] }, 'steps[0].upload.to: cannot start with "~"'],
+    [{ steps: [{ upload: { to: '/a/.' } }] }, 'steps[0].upload.to: expected a path with no ".."'],
     [{ steps: [{ pgp: { operation: 'encrypt' } }] }, 'steps[0].pgp.key: is required to encrypt'],
     [
       { steps: [{ pgp: { operation: 'decrypt', key: 'intake', signer: 'intake' } }] },

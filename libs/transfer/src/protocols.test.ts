@@ -41,6 +41,7 @@ test.each([{}, { url: 'sftp://me%40corp@[::1]:22/in box' }, { ...local, url: 'fi
 test("a path goes below the URL's folder", () => {
   expect(pathBelow('sftp://me@host', '/orders/a')).toBe('/orders/a');
   expect(pathBelow('sftp://me@host', 'orders/a')).toBe('orders/a');
+  expect(pathBelow('sftp://me@host', './a')).toBe('a');
   expect(pathBelow('sftp://me@host/in%20box/', '/orders/a')).toBe('/in box/orders/a');
   expect(pathBelow('sftp://me@host/~/in', '/orders/a')).toBe('in/orders/a');
   expect(pathBelow('sftp://me@host/~', '/a')).toBe('a');

@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { millisecondsOf, type EventInit } from '@quayside/contracts';
 import { WhenExists, type UploadAction as UploadSettings } from '@quayside/contracts/rules/v1/actions';
@@ -48,8 +47,11 @@ export class UploadAction implements Action<UploadSettings, Memo> {
   }
 
   *check({ to }: UploadSettings): Generator<Violation> {
-    if (to.split('/').includes('..') || posix.basename(to) === '.') {
+    if (to.split('/').includes('..') || to.split('/').at(-1) === '.') {
       yield { field: 'to', message: 'expected a path with no "..", that ends in a name or in "/"' };
+    }
+    if (/^\/?~\//.test(to)) {
+      yield { field: 'to', message: 'cannot start with "~"; for the folder where a session starts, write "./"' };
     }
     if (/\p{Cc}/u.test(to)) yield { field: 'to', message: 'cannot hold a line break or other control character' };
     if (/^\w+:\/\//.test(to)) yield { field: 'to', message: 'expected a path; a URL belongs in a connection' };
