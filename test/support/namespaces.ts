@@ -6,6 +6,14 @@ const IS_ROOT = process.geteuid?.() === 0;
 /** Others than root get the right to make networks from a user namespace. */
 const OWN_USERS = IS_ROOT ? [] : ['--user', '--map-root-user'];
 
+/** Whether this is root. If not, it says so, or with QUAYSIDE_REQUIRE_PEERS set, fails. */
+export function requireRoot(): boolean {
+  if (IS_ROOT) return true;
+  if (process.env.QUAYSIDE_REQUIRE_PEERS) throw new Error('These tests need root');
+  process.stderr.write('Some tests are skipped, since they need root.\n');
+  return false;
+}
+
 /** Whether this user can make network namespaces. If not, it says so, or with QUAYSIDE_REQUIRE_PEERS set, fails. */
 export function requireNamespaces(): boolean {
   const { status, stderr } = spawnSync('unshare', [...OWN_USERS, '--net', 'true'], { encoding: 'utf8' });

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { requirePeers, start, type Started } from '../../support/index.ts';
-import { requireNamespaces } from '../../support/namespaces.ts';
+import { requireNamespaces, requireRoot } from '../../support/namespaces.ts';
 import type { Host } from './network.ts';
 
 export interface Mount {
@@ -36,9 +36,7 @@ export interface Container extends Started {
 
 /** Namespaces and a change of user need root. */
 export function canRunContainers(): boolean {
-  if (process.geteuid?.() === 0) return requirePeers('bwrap', 'ip', 'nft', 'curl') && requireNamespaces();
-  process.stderr.write('The tests that run containers are skipped: they need root.\n');
-  return false;
+  return requireRoot() && requirePeers('bwrap', 'ip', 'nft', 'curl') && requireNamespaces();
 }
 
 /** Runs the command with a read-only root, no capabilities, and only the given variables. */
