@@ -120,9 +120,32 @@ describe.runIf(requirePeers('helm'))('the chart', () => {
       const { spec } = named(manifests, name === 'quayside-edge' ? 'StatefulSet' : 'Deployment', name);
       expect(spec.replicas ?? named(manifests, 'HorizontalPodAutoscaler', name).spec.minReplicas).toBe(2);
       expect(named(manifests, 'PodDisruptionBudget', name).spec.selector).toEqual(spec.selector);
-      const spread = { whenUnsatisfiable: 'DoNotSchedule', labelSelector: spec.selector };
-      expect(spec.template.spec.topologySpreadConstraints[0]).toMatchObject(spread);
+      const [spread] = spec.template.spec.topologySpreadConstraints;
+      expect(spread).toMatchObject({
+        whenUnsatisfiable: 'DoNotSchedule',
+        labelSelector: spec.selector,
+        nodeTaintsPolicy: 'Honor',
+      });
+      expect(spread.matchLabelKeys).toEqual(name === 'quayside-edge' ? undefined : ['pod-template-hash']);
     }
+  });
+
+  test("lets a service's false, 0 or empty list replace a default", async () => {
+    const manifests = await render('ha.yaml', {
+      defaults: { autoscaling: { enabled: true }, tolerations: [{ operator: 'Exists' }] },
+      services: { audit: { autoscaling: { enabled: false }, replicas: 0, tolerations: [] } },
+    });
+    const { spec } = named(manifests, 'Deployment', 'quayside-audit');
+    expect([spec.replicas, spec.template.spec.tolerations]).toEqual([0, undefined]);
+  });
+
+  test('tells at the install what passive FTP lacks, and what an outside PostgreSQL must allow', async () => {
+    const notesOf = async (...values) =>
+      (await helm(['install', 'quayside', CHART, '--dry-run=client'], values)).stdout.split('NOTES:')[1];
+    const notes = await notesOf('ha.yaml', { edge: { pods: [{ passiveAddress: '203.0.113.10' }] } });
+    expect(notes).toContain('the outside address of quayside-ftp-1.');
+    expect(notes).toContain('up to 364 connections');
+    expect(await notesOf('dmz.yaml')).not.toMatch(/Passive|PostgreSQL/);
   });
 
   test('gives every pod that an edge can scale to its own passive ports', async () => {

@@ -108,5 +108,17 @@ describe.runIf(requirePeers('helm', 'kube-apiserver', 'etcd'))('a Kubernetes API
       await api.call('DELETE', `${SECRETS}/quayside-master-key`);
       expect((await upgrade()).stderr).toContain('The Secret quayside-master-key is gone');
     });
+
+    test('makes no new secrets for the data that an earlier release has left', async () => {
+      expect(await helm(['uninstall', 'quayside', '-n', 'live'], [], api.kubeconfig)).toMatchObject({ code: 0 });
+      // The StatefulSet's controller would have made it.
+      await api.call('POST', '/api/v1/namespaces/live/persistentvolumeclaims', {
+        metadata: { name: 'data-quayside-postgres-0' },
+        spec: { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } },
+      });
+      expect((await upgrade()).stderr).toContain('The Secret quayside-master-key is gone');
+      await api.call('DELETE', `${SECRETS}/quayside-postgres`);
+      expect((await upgrade()).stderr).toContain('The Secret quayside-postgres is gone');
+    });
   });
 });

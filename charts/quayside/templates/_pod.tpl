@@ -77,6 +77,12 @@ spec:
     - topologyKey: {{ $key }}
       maxSkew: 1
       whenUnsatisfiable: {{ $otherwise }}
+      # Or a node that takes no pod, as one of the control plane, would hold every other node to one.
+      nodeTaintsPolicy: Honor
+      {{- if ne $service.name "edge" }}
+      # Or the pods that an upgrade replaces would count, and the new ones could end up together.
+      matchLabelKeys: [pod-template-hash]
+      {{- end }}
       labelSelector:
         matchLabels: {{- include "quayside.selector" (list $ $service.name) | nindent 10 }}
     {{- end }}

@@ -68,7 +68,12 @@
   {{- end }}
 
   {{- $hasRun := lookup "apps/v1" "Deployment" .Release.Namespace (include "quayside.nameOf" (list . "keys")) }}
-  {{- if and $hasRun (not .Values.masterKey.existingSecret) (not (include "quayside.stored" (list . "master-key") | fromJson)) }}
+  {{- $postgres := include "quayside.nameOf" (list . "postgres") }}
+  {{- $hasData := and (not .Values.database.existingSecret) (lookup "v1" "PersistentVolumeClaim" .Release.Namespace (printf "data-%s-0" $postgres)) }}
+  {{- if and $hasData (not (include "quayside.stored" (list . "postgres") | fromJson)) }}
+    {{- fail (printf "The Secret %s is gone, and a new password would not open the database in the claim data-%s-0. Restore the Secret, or delete the claim to start with no data." $postgres $postgres) }}
+  {{- end }}
+  {{- if and (or $hasRun $hasData) (not .Values.masterKey.existingSecret) (not (include "quayside.stored" (list . "master-key") | fromJson)) }}
     {{- fail (printf "The Secret %s is gone, and a new master key could not read the stored keys. Restore it, or name its copy in masterKey.existingSecret." (include "quayside.nameOf" (list . "master-key"))) }}
   {{- end }}
 {{- end }}

@@ -1,14 +1,18 @@
-{{- define "quayside.postgres" -}}
-{{- /* Each service may have a new pod and a draining one beside its usual number. Each has one connection besides its pool. */ -}}
+{{/* Each service may have a new pod and a draining one beside its usual number. Each has one connection besides its pool. */}}
+{{- define "quayside.databaseConnections" -}}
 {{- $pods := 0 -}}
 {{- range include "quayside.services" . | fromJson }}{{ if .database }}{{ $pods = add $pods .most 2 }}{{ end }}{{ end -}}
+{{ add1 .Values.database.poolSize | mul $pods }}
+{{- end }}
+
+{{- define "quayside.postgres" -}}
 name: postgres
 port: 5432
 user: 999
 container:
   args:
     - postgres
-    - --max_connections={{ add1 .Values.database.poolSize | mul $pods | add 10 }}
+    - --max_connections={{ include "quayside.databaseConnections" . | add 10 }}
     # The details of an error quote the values of rows.
     - --log_error_verbosity=terse
   env:
