@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { chownSync, copyFileSync, existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { Authority, isPortFree } from '@quayside/embedded';
@@ -8,6 +8,7 @@ import { SERVICE_PORTS } from '@quayside/service/ports';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { prepareInstance, requirePeers, sftp, startBackends, temporaryFolder, waitFor } from '../support/index.ts';
 import type { Backends, Instance } from '../support/index.ts';
+import { query } from '../support/query.ts';
 
 const LISTEN = '127.0.0.2';
 const DAY_MS = 86_400_000;
@@ -15,10 +16,39 @@ let backends: Backends;
 let instance: Instance;
 let firstCertificate: X509Certificate;
 
+const urlOf = (database: string, parts = {}) =>
+  Object.assign(new URL(backends.environment.QUAYSIDE_DATABASE_URL!), { pathname: database, ...parts }).href;
+
+/** As a provider gives one: with TLS under its own authority, a language's order of text, and no superuser. */
+async function provideDatabase() {
+  const data = `/proc/${backends.postgres.pid}/cwd`;
+  const { uid, gid } = statSync(data);
+  for (const kind of ['crt', 'key']) {
+    copyFileSync(join(backends.environment.QUAYSIDE_TLS_FOLDER!, `api.${kind}`), join(data, `server.${kind}`));
+    chownSync(join(data, `server.${kind}`), uid, gid);
+  }
+  for (const statement of [
+    'ALTER SYSTEM SET ssl = on',
+    'SELECT pg_reload_conf()',
+    `CREATE ROLE tenant LOGIN PASSWORD 'p@ss/word'`,
+    `CREATE DATABASE mft OWNER tenant TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'`,
+  ]) {
+    await backends.query(statement);
+  }
+  const search = 'sslmode=verify-full&options=-c%20work_mem%3D8MB';
+  return `${urlOf('mft', { username: 'tenant', password: 'p@ss/word', hostname: 'localhost', search })}\n`;
+}
+
 beforeAll(async () => {
   backends = await startBackends();
-  const { QUAYSIDE_DATABASE_URL, QUAYSIDE_NATS_URL, QUAYSIDE_MASTER_KEY_FILE } = backends.environment;
-  const env = { QUAYSIDE_DATABASE_URL, QUAYSIDE_NATS_URL, QUAYSIDE_MASTER_KEY_FILE, QUAYSIDE_FILES: temporaryFolder() };
+  const { QUAYSIDE_NATS_URL, QUAYSIDE_MASTER_KEY_FILE } = backends.environment;
+  const env = {
+    QUAYSIDE_DATABASE_URL: await provideDatabase(),
+    NODE_EXTRA_CA_CERTS: backends.caFile,
+    QUAYSIDE_NATS_URL,
+    QUAYSIDE_MASTER_KEY_FILE,
+    QUAYSIDE_FILES: temporaryFolder(),
+  };
   instance = await prepareInstance({ args: ['--listen', LISTEN], env });
 
   // One certificate falls due a little after the start.
@@ -55,7 +85,23 @@ test('servers and a master key that the environment names replace those of the h
   expect(processes).toHaveLength(7);
   for (const path of ['postgres', 'nats', 'secrets/master.key'])
     expect(existsSync(join(instance.home, path))).toBe(false);
-  expect(await backends.query(`SELECT 1 FROM pg_namespace WHERE nspname = 'auth'`)).toHaveLength(1);
+  const schemas = await query<{ name: string }>(
+    urlOf('mft'),
+    `SELECT DISTINCT schemaname AS name FROM pg_tables WHERE tableowner = 'tenant' ORDER BY 1`,
+  );
+  expect(schemas.map(({ name }) => name)).toEqual(['admin', 'audit', 'auth', 'keys', 'rules', 'vfs']);
+  expect(
+    await backends.query(
+      `SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE usename = 'tenant'`,
+    ),
+  ).toEqual([{ ssl: true }]);
+});
+
+test('a database that cannot hold every name is refused', async () => {
+  await backends.query(`CREATE DATABASE narrow TEMPLATE template0 ENCODING 'LATIN1' LOCALE_PROVIDER libc LOCALE 'C'`);
+  const { service } = await import('@quayside/keys');
+  const env = { QUAYSIDE_DATABASE_URL: urlOf('narrow') };
+  await expect(backends.start(service, env)).rejects.toThrow('has the encoding LATIN1');
 });
 
 test('--listen moves the public ports, and only those', async () => {

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Module, type DynamicModule, type Type } from '@nestjs/common';
-import { hasCode } from '@quayside/errors';
+import { hasCode, QuaysideError } from '@quayside/errors';
 import { Health, Logger, Loops, Settings } from '@quayside/service';
 import { DataSource, MigrationExecutor, type MigrationInterface } from 'typeorm';
+import { readDatabaseUrl } from './database-url.ts';
 import { Database } from './database.ts';
 import { translateFailure } from './failures.ts';
 import { Watchdog } from './watchdog.ts';
@@ -30,7 +31,7 @@ export class DatabaseModule {
       provide: Watchdog,
       inject: [Settings, Loops],
       useFactory(settings: Settings, loops: Loops): Watchdog {
-        const made = new Watchdog(settings.required('DATABASE_URL'), applicationNameOf(settings));
+        const made = new Watchdog(readDatabaseUrl(settings).url, applicationNameOf(settings));
         loops.every('Watching the database', WATCH_MS, (signal) => made.check(signal));
         return made;
       },
@@ -54,6 +55,7 @@ async function connectPatiently(settings: Settings, logger: Logger, open: () => 
     const source = open();
     try {
       await source.initialize();
+      await checkEncoding(source);
       await migrate(source, settings.service);
       return source;
     } catch (error) {
@@ -75,9 +77,10 @@ function dataSourceOf(
   { entities, migrations }: Schema,
   stream: () => Socket,
 ): DataSource {
+  const { url, options } = readDatabaseUrl(settings);
   return new DataSource({
     type: 'postgres',
-    url: settings.required('DATABASE_URL'),
+    url,
     entities,
     migrations,
     applicationName: applicationNameOf(settings),
@@ -87,12 +90,20 @@ function dataSourceOf(
     poolErrorHandler: (error: unknown) => logger.debug('An idle database connection was lost', { error }),
     // With only its own schema on the path, a service cannot read another's tables by accident.
     extra: {
-      options: `-c search_path=${settings.service} ${DEAD_PEER_OPTIONS}`,
+      options: `${DEAD_PEER_OPTIONS} ${options} -c search_path=${settings.service}`,
       stream,
       keepAlive: true,
       keepAliveInitialDelayMillis: 5000,
     },
   });
+}
+
+/** In another encoding, the first file whose name it lacks could not be recorded. */
+async function checkEncoding(source: DataSource): Promise<void> {
+  const [row] = await source.query<{ server_encoding: string }[]>('SHOW server_encoding');
+  if (row?.server_encoding === 'UTF8') return;
+  const message = `The database has the encoding ${row?.server_encoding}. Create one with ENCODING 'UTF8'`;
+  throw new QuaysideError('invalid', message);
 }
 
 /** One transaction under a lock, so that replicas which start together migrate once, and a crash leaves no half. */
