@@ -1,8 +1,10 @@
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as openpgp from 'openpgp';
-import { afterAll, describe, expect, test } from 'vitest';
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openArchive } from '../../services/admin/src/backups/archive.ts';
+import { rest } from '../admin/api-clients.ts';
+import { startMinio } from '../storage/stores.ts';
 import { makeSshKey, requirePeers, run, sftp, startInstance, temporaryFolder, waitFor } from '../support/index.ts';
 
 const PASSPHRASE = 'a long passphrase, caf\u00e9';
@@ -135,6 +137,13 @@ sites:
     expect(sites[1].folders?.map(({ path }) => path) ?? []).not.toContain('/Orders');
   });
 
+  test('gives a site no other root while an acknowledged upload waits in its own', async () => {
+    const tokyo = { port: 2223 + fresh.offset, user: 'tokyo', password };
+    await waitFor('the upload', async () => (await upload(tokyo, 'orders.part', 'acknowledged')).code === 0);
+    expect(await backup(fresh, 'restore', whole, '--replace')).toMatchObject(fails('east.root=elsewhere'));
+    expect(await sftp(tokyo, ['rename orders.part orders'])).toMatchObject({ code: 0 });
+  });
+
   test('serves the same users, host keys and rules on an instance with another master key', async () => {
     expect(await backup(fresh, 'restore', whole, '--replace')).toMatchObject(succeeds);
     expect(await exported(fresh)).toEqual(await exported(old));
@@ -163,11 +172,12 @@ sites:
     await sftp(as(old, 'operator', { password }), [`put ${join(folder, 'payroll')} vault/payroll`]);
     expect(readFileSync(join(old.files, vault, 'payroll'), 'latin1')).not.toContain('salaries');
     cpSync(join(old.files, vault), join(fresh.files, vault), { recursive: true });
-    await sftp(as(fresh, 'operator', { password }), [`get vault/payroll ${join(folder, 'fetched')}`]);
+    const fetched = await sftp(as(fresh, 'operator', { password }), [`get vault/payroll ${join(folder, 'fetched')}`]);
+    expect(fetched).toMatchObject({ code: 0 });
     expect(readFileSync(join(folder, 'fetched'), 'utf8')).toBe('salaries');
   });
 
-  test('undoes later changes to the chosen site alone, at once', async () => {
+  test('undoes later changes to the chosen site alone, at once, but decrypts no folder', async () => {
     await old.apply(`
 apiVersion: quayside/v1
 sites:
@@ -175,15 +185,49 @@ sites:
     settings: { enabled: false }
     users: [{ login: later, password: ${password} }]
     mounts: [{ path: /Usr/operator/archive, target: Elsewhere, create: true }]
+    folders: [{ path: /Later, encrypted: true }]
   - { name: east, users: [{ login: osaka, password: ${password} }] }
 `);
+    expect((await rest(old, 'GET /sites/default/folder/encryption?path=/Later')).body.encrypted).toBe(true);
     expect(await backup(old, 'restore', whole, '--replace', '--site', 'default')).toMatchObject(succeeds);
     expect(await sftp(as(old, 'northwind', { password }), ['ls'])).toMatchObject({ code: 0 });
     await sftp(as(old, 'operator', { password }), [`put ${join(folder, 'payroll')} archive/payroll`]);
     expect(readdirSync(join(old.files, 'default/Archive'))).toContain('payroll');
     expect(await loginsOf(old, 'default')).not.toContain('later');
     expect(await loginsOf(old, 'east')).toEqual(['osaka', 'tokyo']);
+    const isKept = async () => (await rest(old, 'GET /sites/default/folder?path=/Later')).body.folder?.encrypted;
+    await waitFor('the setting', isKept);
   });
+
+  test.runIf(requirePeers('minio'))(
+    "opens the objects of a site that wipes, once the files' secrets are copied",
+    async () => {
+      const [store, file] = [await startMinio(), join(folder, 'wiping.backup')];
+      onTestFinished(async () => {
+        await store.stop();
+      });
+      const site = {
+        name: 'wiping',
+        wipe: 'onePass',
+        sftp: { port: 2224 },
+        users: [{ login: 'clerk', password }],
+        objectStores: [{ name: 's3', ...store.settings }],
+        mounts: [{ path: '/', store: 's3', target: '.' }],
+        folders: [{ path: '/Usr', encrypted: true }],
+      };
+      const clerk = (instance) => ({ port: 2224 + instance.offset, user: 'clerk', password });
+      await old.apply(JSON.stringify({ apiVersion: 'quayside/v1', sites: [site] }));
+      await waitFor('the upload', async () => (await upload(clerk(old), 'ledger', 'balances')).code === 0);
+      expect(await backup(old, 'create', file, '--site', 'wiping')).toMatchObject(succeeds);
+      expect(await backup(fresh, 'restore', file)).toMatchObject(succeeds);
+      await waitFor('the site', async () => (await sftp(clerk(fresh), ['ls ledger'])).code === 0);
+      const fetch = () => sftp(clerk(fresh), [`get ledger ${join(folder, 'ledger.back')}`]);
+      expect((await fetch()).code).not.toBe(0);
+      cpSync(join(old.files, '.quayside/secrets'), join(fresh.files, '.quayside/secrets'), { recursive: true });
+      expect(await fetch()).toMatchObject({ code: 0 });
+      expect(readFileSync(join(folder, 'ledger.back'), 'utf8')).toBe('balances');
+    },
+  );
 
   // A table that is new here needs a decision: is it configuration, and what becomes of it in a restore?
   test('holds these tables, and no others', async () => {

@@ -11,6 +11,7 @@ import { benchMemory } from './memory.ts';
 import type { BenchOptions } from './report.ts';
 import { SFTP } from './sftp.ts';
 import { benchSignIn } from './sign-in.ts';
+import { benchStoreMemory } from './store-memory.ts';
 import { benchTransfers } from './transfers.ts';
 
 const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
@@ -22,6 +23,7 @@ const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
   listing: benchListing,
   memory: benchMemory,
   'sign-in': benchSignIn,
+  'store-memory': benchStoreMemory,
 };
 
 const { values, positionals } = parseArgs({

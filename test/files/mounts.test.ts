@@ -6,11 +6,13 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
+  rmSync,
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
+import { EncryptionService } from '@quayside/contracts/vfs/v1/encryption';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
 import { MountService } from '@quayside/contracts/vfs/v1/mounts';
@@ -189,6 +191,36 @@ describe('a mount', () => {
     expect([await user.ls(), textOf(target, 'a')]).toEqual([[], 'kept']);
   });
 
+  it('leaves its target encrypted when it goes or moves, and only a change of the setting decrypts', async () => {
+    const name = 'sealed';
+    await sites.createSite({ site: { name } });
+    const [user, encryption] = [await addUser({ site: name }), backends.adminClient(EncryptionService)];
+    const [inside, outside] = [`${user.home}/real`, newTarget()];
+    const set = [
+      { path: '/a', target: inside.slice(1), create: true },
+      { path: '/b', target: outside },
+    ];
+    await mounts.changeMounts({ site: name, set });
+    for (const { path } of set) {
+      await folders.createFolder({ site: name, folder: { path, encrypted: true } });
+      // A backup that is taken now must have the key.
+      expect(await backends.query('SELECT FROM keys.folder_keys WHERE site = $1', [name])).toHaveLength(1);
+    }
+    const isEncrypted = async (path: string) => (await encryption.getEncryption({ site: name, path })).encrypted;
+    expect(await isEncrypted(inside)).toBe(true);
+
+    await folders.removeFolder({ site: name, path: '/a', recursive: true });
+    await mounts.deleteMount({ site: name, path: '/b' });
+    await mounts.createMount({ site: name, mount: { path: '/c', target: outside } });
+    for (const path of [inside, '/c']) {
+      expect(await isEncrypted(path), path).toBe(true);
+      const { folder } = await waitFor('its own setting', () => folders.getFolder({ site: name, path }));
+      expect([folder?.encrypted, await isEncrypted(path)]).toEqual([true, true]);
+      await folders.deleteFolder({ site: name, path });
+      expect(await isEncrypted(path), path).toBe(false);
+    }
+  });
+
   it('leaves nothing of its own in its target, once no rule needs a version there', async () => {
     await sites.createSite({ site: { name: 'tidy', uploads: { keepInterruptedFor: durationFromMs(1000) } } });
     const { user, path, target } = await withMount({ site: 'tidy' });
@@ -206,6 +238,36 @@ describe('a mount', () => {
     expect(await user.ls()).toEqual(['box']);
     await expect(user.put('box/a', 'a')).rejects.toMatchObject(refusal('unavailable'));
     expect(existsSync(target)).toBe(false);
+  });
+
+  it('is not made again, and loses no held upload, if its target goes while in use', async () => {
+    const hold = (ms: number) => ({ site: { name: 'away', uploads: { holdTemporaryFor: durationFromMs(ms) } } });
+    await sites.createSite(hold(3_600_000));
+    const { user, path, target } = await withMount({ site: 'away' });
+    await user.fs.makeFolder('box/in');
+    await user.put('box/in/a.part', 'acknowledged');
+    await user.put('witness.part', 'held later');
+    renameSync(target, `${target}.away`);
+    await expect(user.put('box/b', 'b')).rejects.toMatchObject(refusal('unavailable'));
+    await expect(folders.createFolder({ site: 'away', folder: { path: `${path}/new` } })).rejects.toMatchObject(
+      refusal('unavailable'),
+    );
+    await sites.updateSite(hold(1));
+    await waitFor('the turn of both', () => existsSync(user.onDisk('witness.part')));
+    expect(existsSync(target)).toBe(false);
+    renameSync(`${target}.away`, target);
+    expect(await waitFor('the held file', () => textOf(target, 'in/a.part'))).toBe('acknowledged');
+  });
+
+  it('puts on record a held upload that another program has taken away', async () => {
+    const hold = (ms: number) => ({ site: { name: 'robbed', uploads: { holdTemporaryFor: durationFromMs(ms) } } });
+    await sites.createSite(hold(3_600_000));
+    const { user, path, target } = await withMount({ site: 'robbed' });
+    await user.put('box/a.part', 'acknowledged');
+    rmSync(join(target, '.quayside'), { recursive: true });
+    await sites.updateSite(hold(1));
+    const [held, lost] = await user.events(2);
+    expect(lost).toMatchObject({ type: 'file.uploadFailed', traceId: held?.traceId, file: { path: `${path}/a.part` } });
   });
 
   it('is created, remapped and removed in bulk, all or nothing', async () => {
@@ -255,6 +317,9 @@ describe('a mount', () => {
         mounts.createMount({ site: name, mount: { path: '/x', target, create: true } }),
         target,
       ).rejects.toMatchObject(refusal('invalid', cause));
+    }
+    for (const root of ['.quayside', '.Quayside/secrets']) {
+      await expect(sites.createSite({ site: { name: 'prying', root } })).rejects.toThrow('reserved');
     }
   });
 });

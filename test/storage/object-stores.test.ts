@@ -256,6 +256,24 @@ describe.runIf(requirePeers('sftp', 'minio'))('object stores', { timeout: 180_00
     },
   );
 
+  test('a store keeps its bucket, and stays, while an acknowledged upload waits in it', async () => {
+    const [url, mount] = [
+      '/sites/default/object-stores/brief',
+      { path: '/Usr/acme/brief', store: 'brief', target: 'b' },
+    ];
+    await rest(instance, 'POST /sites/default/object-stores', { name: 'brief', ...stores.s3.settings });
+    await rest(instance, 'POST /sites/default/mounts', mount);
+    await waitFor('the mount', async () => (await acme.https('PUT', '/brief/a.part', 'acknowledged')).status < 300);
+    const refusal = '1 complete upload that waits for its rename';
+    expect((await rest(instance, `PATCH ${url}`, { s3: { bucket: 'other' } })).text).toContain(refusal);
+    expect((await rest(instance, `PATCH ${url}`, { s3: { bucket: 'files', region: 'us-east-1' } })).status).toBe(200);
+    expect(await instance.cli('folders', 'unmount', mount.path)).toMatchObject({ code: 0 });
+    expect((await rest(instance, `DELETE ${url}`)).text).toContain(refusal);
+    await instance.query(`UPDATE vfs.held SET held_at = 'epoch'`);
+    await waitFor('the deletion', async () => (await rest(instance, `DELETE ${url}`)).status === 200);
+    expect(String(await stores.s3.get('root/Usr/acme/brief/a.part'))).toBe('acknowledged');
+  });
+
   test('what a crash left of a removed file is swept', async () => {
     const storage = storageIn('s3', '/swept');
     await publish(storage, '/a', Buffer.from('kept'), '/.quayside/versions/1');

@@ -7,6 +7,7 @@ import { BACKUP_PLAN } from './backup.plan.ts';
 import { ConversionJob } from './encryption/conversion.job.ts';
 import { EncryptionSpecs } from './encryption/encryption-specs.service.ts';
 import { EncryptionController } from './encryption/encryption.controller.ts';
+import { UntiedFoldersJob } from './encryption/untied-folders.job.ts';
 import { FolderRow } from './folders/folder.entity.ts';
 import { FolderKind } from './folders/folder.kind.ts';
 import { FolderRemovalService } from './folders/folder-removal.service.ts';
@@ -54,6 +55,7 @@ import { ViewsController } from './views/views.controller.ts';
     EncryptionSpecs,
     EncryptionController,
     ConversionJob,
+    UntiedFoldersJob,
     MaintenanceJob,
     StorageSpecs,
     SitesService,

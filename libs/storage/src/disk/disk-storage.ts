@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
 import {
+  access,
   chmod,
   lutimes,
   mkdir,
@@ -15,6 +16,7 @@ import { basename, dirname } from 'node:path/posix';
 import { hasCode, QuaysideError, systemCode } from '@quayside/errors';
 import {
   checkKey,
+  isPrivateKey,
   PRIVATE_NAME,
   STAGING_FOLDER,
   type Entry,
@@ -49,11 +51,14 @@ export class DiskStorage implements Storage {
 
   async stat(key: string): Promise<Entry | undefined> {
     try {
-      return await this.at(key, entryAt);
+      const entry = await this.at(key, entryAt);
+      // Outside the private folder, the folder above has been opened, so the root is there.
+      if (entry || !isPrivateKey(key)) return entry;
     } catch (error) {
-      if (hasCode(error, 'notFound', 'notAFolder')) return undefined;
-      throw error;
+      if (!hasCode(error, 'notFound', 'notAFolder')) throw error;
     }
+    await this.requireRoot();
+    return undefined;
   }
 
   async list(key: string, wanted?: (name: string) => boolean): Promise<AsyncIterable<NamedEntry>> {
@@ -71,10 +76,10 @@ export class DiskStorage implements Storage {
     }
   }
 
-  async open(key: string, access: 'read' | 'write'): Promise<StoredFile> {
-    const flags = access === 'read' ? constants.O_RDONLY : constants.O_RDWR;
+  async open(key: string, purpose: 'read' | 'write'): Promise<StoredFile> {
+    const flags = purpose === 'read' ? constants.O_RDONLY : constants.O_RDWR;
     const handle = await openConfined(await this.pathOf(key), flags).catch(rethrow);
-    if (this.wipePasses === 0 || access === 'write') return this.fileOf(handle);
+    if (this.wipePasses === 0 || purpose === 'write') return this.fileOf(handle);
     // A staged file may still be growing.
     const stats = key.startsWith(`${STAGING_FOLDER}/`) ? undefined : await handle.stat().catch(() => undefined);
     return new WipedFile(handle, 0, stats?.size);
@@ -83,14 +88,14 @@ export class DiskStorage implements Storage {
   async create(key: string): Promise<StoredFile> {
     const path = await this.pathOf(key);
     return this.fileOf(
-      await withPrivateFolder(dirname(path), () => open(path, 'wx+', FILE_MODE), { likelyMissing: true }),
+      await this.withPrivateFolder(dirname(path), () => open(path, 'wx+', FILE_MODE), { likelyMissing: true }),
     );
   }
 
   async keep(from: string, to: string): Promise<void> {
     const target = await this.pathOf(to);
     await this.at(from, async (source) => {
-      const attempt = (): Promise<void> => withPrivateFolder(dirname(target), () => linkOrCopy(source, target));
+      const attempt = (): Promise<void> => this.withPrivateFolder(dirname(target), () => linkOrCopy(source, target));
       try {
         await attempt();
       } catch (error) {
@@ -126,7 +131,7 @@ export class DiskStorage implements Storage {
   async ensureFolder(key: string): Promise<void> {
     if (key === '/') await mkdir(this.root, { recursive: true, mode: FOLDER_MODE }).catch(rethrow);
     if (key === '/' || (await this.stat(key))?.kind === 'folder') return;
-    await this.ensureFolder(dirname(key));
+    if (dirname(key) !== '/') await this.ensureFolder(dirname(key));
     await this.at(key, (path) => mkdir(path, FOLDER_MODE).catch(except('EEXIST')));
     if ((await this.stat(key))?.kind !== 'folder') throw failure('ENOTDIR');
     await this.syncFolder(dirname(key));
@@ -203,11 +208,40 @@ export class DiskStorage implements Storage {
     }
   }
 
+  /** Empty private folders are removed at any time, so one may vanish between being made and being used. */
+  private async withPrivateFolder<Result>(
+    folder: string,
+    work: () => Promise<Result>,
+    { likelyMissing = false } = {},
+  ): Promise<Result> {
+    for (let attempt = 0; ; attempt++) {
+      try {
+        if (attempt > 0 || likelyMissing) await this.makePrivateFolder(folder);
+        return await work();
+      } catch (error) {
+        if (systemCode(error) !== 'ENOENT' || attempt === 5) rethrow(error);
+      }
+    }
+  }
+
+  private async makePrivateFolder(folder: string): Promise<void> {
+    try {
+      await mkdir(folder, 0o700).catch(except('EEXIST'));
+    } catch (error) {
+      if (systemCode(error) !== 'ENOENT') throw error;
+      await this.requireRoot();
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+    }
+  }
+
+  /** A root that has gone may be a disk that is not attached. Its files are not lost, and none may go in their place. */
+  private async requireRoot(): Promise<void> {
+    await access(await this.pathOf('/')).catch(unreachable);
+  }
+
   private async pathOf(key: string): Promise<string> {
     checkKey(key);
-    this.realRoot ??= await realpath(this.root).catch((cause: unknown) => {
-      throw new QuaysideError('unavailable', "The site's root folder cannot be reached", { cause });
-    });
+    this.realRoot ??= await realpath(this.root).catch(unreachable);
     return key === '/' ? this.realRoot : this.realRoot.replace(/\/$/, '') + key;
   }
 }
@@ -220,18 +254,8 @@ async function describe(folder: PinnedFolder, names: string[]): Promise<NamedEnt
   return entries.flatMap((entry, index) => (entry ? { ...entry, name: names[index] as string } : []));
 }
 
-/** Empty private folders are removed at any time, so one may vanish between being made and being used. */
-async function withPrivateFolder<Result>(
-  folder: string,
-  work: () => Promise<Result>,
-  { likelyMissing = false } = {},
-): Promise<Result> {
-  for (let attempt = 0; ; attempt++) {
-    try {
-      if (attempt > 0 || likelyMissing) await mkdir(folder, { recursive: true, mode: 0o700 });
-      return await work();
-    } catch (error) {
-      if (systemCode(error) !== 'ENOENT' || attempt === 5) rethrow(error);
-    }
-  }
+function unreachable(cause: unknown): never {
+  throw new QuaysideError('unavailable', "The site's root folder, or the virtual folder's target, cannot be reached", {
+    cause,
+  });
 }

@@ -146,6 +146,20 @@ it('reads under an older key of the site, and names a foreign one', async () => 
   await expect(contentOf(open([], [randomBytes(32)]), '/safe/a')).rejects.toThrow('another site or server');
 });
 
+it('does not encrypt a file again whose key is missing, so it opens once the key is restored', async () => {
+  await publish(storage, '/safe/a', Buffer.from('secret'));
+  const text = 'QUAYSIDE LOGISTICS LTD, invoice 17, payable within thirty days';
+  fs.writeFileSync(at('safe/text'), text);
+  const newKey = randomBytes(32);
+  const converting = open(['/safe'], [newKey]);
+  await expect(contentOf(converting, '/safe/a')).rejects.toThrow('another site or server');
+  const convert = (key: string) => converting.convert(key, (swap) => swap().then(() => undefined), signal);
+  expect([await convert('/safe/a'), await convert('/safe/text')]).toEqual([false, true]);
+  const restored = open([], [newKey, siteKey]);
+  expect(String(await contentOf(restored, '/safe/a'))).toBe('secret');
+  expect(String(await contentOf(restored, '/safe/text'))).toBe(text);
+});
+
 describe('moves and conversions', () => {
   beforeEach(() => {
     fs.writeFileSync(at('plain/a'), 'payroll', { mode: 0o440 });

@@ -173,7 +173,12 @@ export class EncryptedStorage extends ForwardingStorage {
     const header = await this.headerOf(key).catch((error: unknown) =>
       hasCode(error, 'denied') ? undefined : ifGone(error),
     );
-    return this.keys.isOwn(header);
+    return this.tellsSealed(key, header);
+  }
+
+  /** A file whose key has yet to be restored must not be encrypted again, or it would not open once the key is here. */
+  private tellsSealed(key: string, header: Header | undefined): boolean {
+    return this.keys.isOwn(header) || (header?.isWellFormed === true && this.encrypts(key));
   }
 
   private async headerOf(key: string): Promise<Header | undefined> {
@@ -197,7 +202,7 @@ export class EncryptedStorage extends ForwardingStorage {
       // Its writer has stored nothing yet, so there is nothing to decrypt.
       if (isStaged(key) && size < HEADER_BYTES && access === 'read') return new EncryptedFile(file, Buffer.alloc(0));
       const header = await Header.of(file);
-      return sealed || this.keys.isOwn(header) ? await this.keys.unlock(file, header, isStaged(key)) : file;
+      return sealed || this.tellsSealed(key, header) ? await this.keys.unlock(file, header, isStaged(key)) : file;
     } catch (error) {
       await file.close();
       throw error;

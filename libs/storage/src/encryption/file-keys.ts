@@ -51,7 +51,9 @@ export class FileKeys {
       throw new QuaysideError('conflict', 'The file is damaged, or was encrypted by another site or server');
     }
     const secret = header.hasSecret ? await this.secrets?.read(header.fileId) : undefined;
-    if (header.hasSecret && !secret) throw new QuaysideError('conflict', "The file's key has been destroyed");
+    if (header.hasSecret && !secret) {
+      throw new QuaysideError('conflict', "The file's key has been destroyed, or was not restored with the file");
+    }
     return EncryptedFile.open(stored, header.fileKey(siteKey, secret), mayBeUnfinished);
   }
 }

@@ -30,6 +30,11 @@ export class Header {
     return isWhole && bytes.subarray(0, MAGIC.length).equals(MAGIC) ? new Header(bytes) : undefined;
   }
 
+  /** False for a text that merely starts with the same word. */
+  get isWellFormed(): boolean {
+    return this.bytes.readUInt8(8) === VERSION && this.bytes.readUInt8(9) <= HAS_SECRET;
+  }
+
   /** Whether the file's key also depends on a secret of its own, which can be destroyed. */
   get hasSecret(): boolean {
     return (this.bytes.readUInt8(9) & HAS_SECRET) !== 0;

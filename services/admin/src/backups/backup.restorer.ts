@@ -19,6 +19,7 @@ import { toQuaysideError } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
 import { ConfigurationLock } from '../resources/configuration.lock.ts';
 import { SiteRemoval } from '../sites/site-removal.service.ts';
+import { withDefaults } from '../sites/site.defaults.ts';
 import { Sites } from '../sites/sites.service.ts';
 import { ADMIN_PLAN, HOLDERS, PART_TIMEOUT_MS } from './backup.plan.ts';
 
@@ -86,6 +87,7 @@ export class BackupRestorer {
     }
     await this.parts.restore(ADMIN_PLAN, partOf('admin'), async (tx) => {
       await this.overrideAndCheck(tx, job);
+      if (dryRun) await this.refuseStranding(tx, scope.sites);
       await this.outbox.add(tx, { type: 'backup.restored', actor: job.actor, message: describe(job) });
     });
   }
@@ -101,6 +103,21 @@ export class BackupRestorer {
         const message = `The site "${site?.name}" does not fit this server; override the setting. ${cause.message}`;
         throw new QuaysideError('invalid', message, { cause });
       }
+    }
+  }
+
+  /** Outside `tx`, the sites are still as they were. */
+  private async refuseStranding(tx: Transaction, names: string[]): Promise<void> {
+    const { store } = this.sites;
+    for (const { name, root } of (await this.sites.all()).filter((site) => names.includes(site.name))) {
+      if (withDefaults(store.specOf(await store.require(tx, '', name))).root === root) continue;
+      const losses = await this.removal.lossesOf(name, { rootOnly: true });
+      if (losses.length === 0) continue;
+      throw new QuaysideError(
+        'conflict',
+        `The site "${name}" would get another root, and the old one would keep ${losses.join(' and ')}. ` +
+          `Move the whole folder first, with its .quayside, or override the setting: ${name}.root=${root}`,
+      );
     }
   }
 

@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { SiteSchema, type Site } from '@quayside/contracts/admin/v1/sites';
 import type { Violation } from '@quayside/errors';
@@ -40,6 +40,7 @@ export class SitePolicy {
 
   private rootProblem(root: string): string | undefined {
     const folder = this.folderOf(root);
+    if (/(^|\/)\.quayside(\/|$)/i.test(relative(this.folderOf(''), folder))) return 'the name .quayside is reserved';
     if (isAbsolute(root)) {
       const allowed = this.settings.localFolders.some((listed) => holds(followLinks(listed), folder));
       return allowed ? undefined : 'an absolute root must lie in a folder that QUAYSIDE_LOCAL_FOLDERS lists';

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
@@ -9,8 +8,10 @@ import { VIEW_LIFETIME_MS } from '@quayside/filesystem';
 import type { Client } from '@quayside/rpc';
 import { Clock, Peers } from '@quayside/service';
 import { below, EncryptionPolicy } from '@quayside/storage';
-import { locatedSettings, pathTo, type Anchor, type Rule } from './locations.ts';
-import { beginConversion, configuredRules, statesOf, type State } from './states.repository.ts';
+import { layoutOf } from '../sites/layout.repository.ts';
+import { differences } from './differences.ts';
+import { locatedSettings, type Anchor, type Rule } from './locations.ts';
+import { beginConversion, configuredRules, statesOf, tieState, type State } from './states.repository.ts';
 
 /** By then no view is in use that does not know of the conversion. */
 export const CONVERSION_DELAY_MS = VIEW_LIFETIME_MS + 1000;
@@ -32,9 +33,9 @@ export class EncryptionSpecs {
     this.client = peers.client(FolderKeyService);
   }
 
-  /** In the order of the anchors. None for a site that has never had an encrypted folder. */
-  async of(db: Transaction, site: Site, anchors: readonly Anchor[]): Promise<EncryptionSpec[]> {
-    const states = await this.reconcile(db, site, anchors);
+  /** In the order of the anchors. None for a site in which no folder has ever had the setting. */
+  async of(db: Transaction, site: Site, anchors: readonly Anchor[], layout: number): Promise<EncryptionSpec[]> {
+    const states = await this.reconcile(db, site, anchors, layout);
     if (states.length === 0) return [];
     const siteKeys = await this.keysOf(site.name);
     const { ignoreCase } = site;
@@ -54,27 +55,30 @@ export class EncryptionSpecs {
     );
   }
 
+  /** Before a folder's setting is committed, so that no backup has the setting without the key. */
+  async ensureKey(site: string): Promise<void> {
+    await this.keysOf(site);
+  }
+
   private async reconcile(
     db: Transaction,
     { name: site, ignoreCase = false }: Site,
     anchors: readonly Anchor[],
+    layout: number,
   ): Promise<State[]> {
     const [rules, states] = [await configuredRules(db, site), await statesOf(db, site)];
-    const isEncrypting = states.length > 0 || rules.some(({ files, subfolders }) => files || subfolders);
-    if (!isEncrypting) return [];
-    const wanted = new Map<string, State['setting']>(locatedSettings(rules, anchors, ignoreCase));
-    // What no path leads to any more is left as it is.
-    for (const { location, setting } of states) {
-      if (setting && !wanted.has(location) && pathTo(anchors, location)) wanted.set(location, null);
+    if (states.length + rules.length === 0) return [];
+    const wanted = locatedSettings(rules, anchors, ignoreCase);
+    const { begun, ended, ties } = differences(states, wanted, anchors, ignoreCase);
+    const begin = (change: Pick<State, 'location' | 'setting' | 'setAt'>): Promise<void> =>
+      beginConversion(db, { site, ignoreCase, ...change }, CONVERSION_DELAY_MS);
+    for (const change of begun) await begin(change);
+    // Mounts and settings that were read on either side of a change would pass for a setting that has been removed.
+    if (ended.length + ties.length > 0 && (await layoutOf(db, site)) === layout) {
+      for (const location of ended) await begin({ location, setting: null, setAt: '' });
+      for (const { location, setAt } of ties) await tieState(db, site, location, setAt);
     }
-    for (const state of states) {
-      const isSame = state.ignoreCase === ignoreCase && isDeepStrictEqual(state.setting, wanted.get(state.location));
-      if (isSame) wanted.delete(state.location);
-    }
-    for (const [location, setting] of wanted) {
-      await beginConversion(db, { site, location, setting, ignoreCase }, CONVERSION_DELAY_MS);
-    }
-    return wanted.size > 0 ? statesOf(db, site) : states;
+    return begun.length + ended.length > 0 ? statesOf(db, site) : states;
   }
 
   /** Only a restore adds a key, so those that are known serve while they are read again, or cannot be. */

@@ -64,8 +64,8 @@ export class EncryptionController {
       const { anchors, states } = await this.read(tx, tree);
       const location = locationOf(anchors, path.normalize('NFC'));
       if (!location || states.length === 0) throw new QuaysideError('conflict', 'The site has no encrypted folder');
-      const setting = states.find((state) => state.location === location)?.setting ?? null;
-      await beginConversion(tx, { site, location, setting, ignoreCase: tree.ignoreCase }, CONVERSION_DELAY_MS);
+      const { setting = null, setAt = '' } = states.find((state) => state.location === location) ?? {};
+      await beginConversion(tx, { site, location, setting, setAt, ignoreCase: tree.ignoreCase }, CONVERSION_DELAY_MS);
       await touchLayout(tx, site);
       await this.outbox.add(tx, { type: 'conversion.requested', site, actor, file: { path } });
     });

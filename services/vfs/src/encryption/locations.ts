@@ -20,6 +20,12 @@ export interface Rule extends Setting {
   readonly folder: string;
 }
 
+export interface LocatedSetting {
+  readonly setting: Required<Setting>;
+  /** A path in the site's tree that asks for it. */
+  readonly setAt: string;
+}
+
 export function locationOf(anchors: readonly Anchor[], path: string): string | undefined {
   const anchor = deepest(anchors, path, 'path');
   return anchor && anchor.location + (below(anchor.path, path) ?? '');
@@ -46,20 +52,21 @@ export function locatedSettings(
   rules: readonly Rule[],
   anchors: readonly Anchor[],
   ignoreCase: boolean,
-): Map<string, Required<Setting>> {
+): Map<string, LocatedSetting> {
   const policy = new EncryptionPolicy({ rules, ignoreCase });
   const mounts = anchors
     .map(({ path }) => path)
     .filter((path) => path.length > 1 && policy.encryptsBelow(parentOf(path)));
-  const settings = new Map<string, Required<Setting>>();
+  const settings = new Map<string, LocatedSetting>();
   for (const path of [...rules.map(({ folder }) => folder), ...mounts]) {
     const location = locationOf(anchors, path);
     if (location === undefined) continue;
-    const other = settings.get(location);
-    settings.set(location, {
+    const other = settings.get(location)?.setting;
+    const setting = {
       files: policy.encryptsIn(path) || (other?.files ?? false),
       subfolders: policy.encryptsBelow(path) || (other?.subfolders ?? false),
-    });
+    };
+    settings.set(location, { setting, setAt: path });
   }
   return settings;
 }

@@ -7,13 +7,16 @@ export interface State {
   readonly location: string;
   /** Null if the location has no setting of its own. */
   readonly setting: Required<Setting> | null;
+  /** The path in the site's tree that gives it this setting. Empty once a mount or a restore has cut that tie. */
+  readonly setAt: string;
   readonly ignoreCase: boolean;
   readonly converting: boolean;
   readonly revision: number;
   readonly problem: string;
 }
 
-const COLUMNS = 'site, location, setting, ignore_case AS "ignoreCase", converting, revision, problem';
+const COLUMNS =
+  'site, location, setting, set_at AS "setAt", ignore_case AS "ignoreCase", converting, revision, problem';
 
 export async function configuredRules(db: Transaction, site: string): Promise<Rule[]> {
   const rows = await db.query<{ key: string; encryption: Setting }[]>(
@@ -27,17 +30,32 @@ export function statesOf(db: Transaction, site: string): Promise<State[]> {
   return db.query(`SELECT ${COLUMNS} FROM encryption_states WHERE site = $1 ORDER BY location`, [site]);
 }
 
+/** Those that are encrypted though no folder's setting says so any more. */
+export function untiedStates(db: Transaction): Promise<State[]> {
+  return db.query(
+    `SELECT ${COLUMNS} FROM encryption_states WHERE setting IS NOT NULL AND set_at = '' ORDER BY location`,
+  );
+}
+
+export async function tieState(db: Transaction, site: string, location: string, setAt: string): Promise<void> {
+  await db.query('UPDATE encryption_states SET set_at = $3 WHERE site = $1 AND location = $2', [site, location, setAt]);
+}
+
+export async function untieStates(tx: Transaction, site: string): Promise<void> {
+  await tx.query(`UPDATE encryption_states SET set_at = '' WHERE site = $1`, [site]);
+}
+
 export async function beginConversion(
   db: Transaction,
-  { site, location, setting, ignoreCase }: Pick<State, 'site' | 'location' | 'setting' | 'ignoreCase'>,
+  { site, location, setting, setAt, ignoreCase }: Omit<State, 'converting' | 'revision' | 'problem'>,
   startsInMs: number,
 ): Promise<void> {
   await db.query(
-    `INSERT INTO encryption_states AS old (site, location, setting, ignore_case, due_at)
-     VALUES ($1, $2, $3, $4, now() + $5 * interval '1 ms')
+    `INSERT INTO encryption_states AS old (site, location, setting, ignore_case, due_at, set_at)
+     VALUES ($1, $2, $3, $4, now() + $5 * interval '1 ms', $6)
      ON CONFLICT (site, location) DO UPDATE SET setting = $3, ignore_case = $4, due_at = excluded.due_at,
-       converting = true, revision = old.revision + 1, problem = ''`,
-    [site, location, setting && JSON.stringify(setting), ignoreCase, startsInMs],
+       set_at = $6, converting = true, revision = old.revision + 1, problem = ''`,
+    [site, location, setting && JSON.stringify(setting), ignoreCase, startsInMs, setAt],
   );
 }
 

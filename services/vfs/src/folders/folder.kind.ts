@@ -13,6 +13,7 @@ import { absolutePath } from '@quayside/filesystem';
 import { foldName, type Draft, type ResourceKind } from '@quayside/resources';
 import type { Client } from '@quayside/rpc';
 import { Peers } from '@quayside/service';
+import { EncryptionSpecs } from '../encryption/encryption-specs.service.ts';
 import { settingOf } from '../encryption/folder-setting.ts';
 import { touchLayout } from '../sites/layout.repository.ts';
 import { SitesService } from '../sites/sites.service.ts';
@@ -34,6 +35,7 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
 
   constructor(
     private readonly sites: SitesService,
+    private readonly encryption: EncryptionSpecs,
     peers: Peers,
   ) {
     this.principals = peers.client(PrincipalService);
@@ -60,6 +62,7 @@ export class FolderKind implements ResourceKind<typeof FolderSchema, FolderRow> 
   }
 
   async saved({ tx, row, next, previous }: FolderDraft): Promise<void> {
+    if (row.encryption) await this.encryption.ensureKey(row.site);
     if (row.encryption || (previous && settingOf(previous))) await touchLayout(tx, row.site);
     if (!previous) await (await this.sites.treeOf(row.site)).storage.ensureFolder(next.path);
   }

@@ -12,6 +12,7 @@ export class CreateTree implements MigrationInterface {
         site text NOT NULL,
         location text COLLATE "C" NOT NULL,
         setting jsonb,
+        set_at text NOT NULL DEFAULT '',
         ignore_case boolean NOT NULL,
         converting boolean NOT NULL DEFAULT true,
         revision integer NOT NULL DEFAULT 1,

@@ -25,6 +25,7 @@ export class DiskPolicy {
   async rootOf(site: Pick<Site, 'name' | 'root'>): Promise<string> {
     const [folder, files] = await Promise.all([this.folderOf(site), followLinks(this.files)]);
     if (isAbsolute(site.root ?? '') || !isWithin(folder, files)) await this.checkOutside(folder, files);
+    if (isWithin(folder, files)) refusePrivate(files, folder);
     return folder;
   }
 

@@ -96,7 +96,7 @@ export class SitesService {
     const isPlaced =
       isSameSite && known?.tree.layout === layout && this.clock.now() - known.placedAt < RECHECK_PLACES_MS;
     const places = isPlaced ? [...known.tree.places.values()] : await this.places.of(db, site);
-    const volumes = await this.volumesOf(db, site, places);
+    const volumes = await this.volumesOf(db, site, places, layout);
     const kept = known?.tree.storage;
     const storage = kept && areEqual(kept.volumes, volumes) ? kept : new MountedStorage(volumes);
     if (storage !== kept || !isSameSite) await storage.storageOf(storage.volumes[0] as Volume).ensureFolder('/');
@@ -107,9 +107,9 @@ export class SitesService {
     return tree;
   }
 
-  private async volumesOf(db: Transaction, site: Site, places: VolumePlace[]): Promise<Volume[]> {
+  private async volumesOf(db: Transaction, site: Site, places: VolumePlace[], layout: number): Promise<Volume[]> {
     const usable = places.filter(({ folder }) => folder !== '');
-    const specs = await this.specs.of(site, usable, db);
+    const specs = await this.specs.of(site, usable, layout, db);
     const specOf = new Map(usable.map(({ id }, index) => [id, specs[index]]));
     return places.map(({ id, path }) => create(VolumeSchema, { id, path, storage: specOf.get(id) }));
   }

@@ -4,12 +4,13 @@ import { stableId } from '@quayside/contracts';
 import { CommitRequestSchema } from '@quayside/contracts/vfs/v1/journal';
 import { Database } from '@quayside/database';
 import { hasCode } from '@quayside/errors';
+import { Outbox } from '@quayside/events';
 import { carry, childOf, nameOf, parentOf, Staging, stateOf } from '@quayside/filesystem';
 import { Clock, Loops } from '@quayside/service';
 import { JournalService } from '../journal/journal.service.ts';
 import { SitesService } from '../sites/sites.service.ts';
 import type { Tree } from '../sites/tree.ts';
-import { heldLongerThan, removeHeld, type Held } from './held.repository.ts';
+import { findHeld, heldLongerThan, removeHeld, type Held } from './held.repository.ts';
 
 /** Publishes the uploads whose rename never came. They were acknowledged, so none may be dropped. */
 @Injectable()
@@ -18,6 +19,7 @@ export class HeldUploadsJob {
     private readonly database: Database,
     private readonly journal: JournalService,
     private readonly sites: SitesService,
+    private readonly outbox: Outbox,
     private readonly clock: Clock,
     loops: Loops,
   ) {
@@ -54,9 +56,20 @@ export class HeldUploadsJob {
       } catch (error) {
         if (hasCode(error, 'alreadyExists', 'isAFolder')) continue;
         if (!hasCode(error, 'notFound') || (await storage.stat(key))) throw error;
-        return this.database.use((db) => removeHeld(db, site, [key]));
+        return this.giveUp(held);
       }
     }
+  }
+
+  /** Unless its owner has just renamed or withdrawn it, something outside Quayside has taken the file away. */
+  private giveUp({ key, event: { site, actor, traceId, file } }: Held): Promise<void> {
+    return this.database.transaction(async (tx) => {
+      await this.database.lock(tx, `held/${site}${key}`);
+      if (!(await findHeld(tx, site, key))) return;
+      await removeHeld(tx, site, [key]);
+      const message = 'The upload waited under a temporary name, and is no longer in storage';
+      await this.outbox.add(tx, { type: 'file.uploadFailed', site, actor, traceId, file, reason: 'notFound', message });
+    });
   }
 
   /** The path may have been mounted or remapped since the upload. */

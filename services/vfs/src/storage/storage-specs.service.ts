@@ -32,11 +32,11 @@ export class StorageSpecs {
     this.files = resolve(settings.required('FILES'));
   }
 
-  /** `places` are all of the site's mounts. The specs are in their order. */
-  async of(site: Site, places: readonly Place[], db: Transaction): Promise<StorageSpec[]> {
+  /** `places` are all of the site's mounts, as of `layout`. The specs are in their order. */
+  async of(site: Site, places: readonly Place[], layout: number, db: Transaction): Promise<StorageSpec[]> {
     const reaches = await this.reachesOf(db, site.name, places);
     const anchors = places.map((place) => anchorOf(place, reaches));
-    const encryptions = await this.encryption.of(db, site, anchors);
+    const encryptions = await this.encryption.of(db, site, anchors, layout);
     const wipePasses = WIPE_PASSES[site.wipe ?? Wipe.NONE];
     return places.map(({ store = '', folder }, index) => {
       const bucket = reaches.get(store)?.spec;
