@@ -125,12 +125,14 @@ sites:
   test('of one site comes back with other settings and without its folders, and leaves the rest alone', async () => {
     const before = await exported(fresh);
     const args = ['--without-folders', 'east', '--set', 'east.root=elsewhere', '--set', 'east.sftp.port=2223'];
+    args.push('--set', 'east.addresses=127.0.0.1', '--set', 'east.addresses=127.0.0.2');
     expect(await backup(fresh, 'restore', ofEast, ...args)).toMatchObject(succeeds);
     const { sites, ...server } = await exported(fresh);
     expect({ ...server, sites: [sites[0]] }).toEqual(before);
     expect(sites[1]).toMatchObject({
       name: 'east',
       root: 'elsewhere',
+      addresses: ['127.0.0.1', '127.0.0.2'],
       sftp: { port: 2223 },
       users: [{ login: 'tokyo' }],
     });

@@ -146,6 +146,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
     expect(encrypted).toMatchObject(['alias', 'safe', 'top'].map((name) => ({ path: `/Usr/acme/${name}` })));
   });
 
+  test('the command says so if the folder to encrypt was not there', async () => {
+    expect((await instance.cli('folders', 'encrypt', '/Usr/acme/slip')).stdout).toContain('There was no folder');
+  });
+
   test('a changed, shortened or planted file is refused', async () => {
     const original = fs.readFileSync(stored('safe/twice'));
     fs.writeFileSync(stored('safe/changed'), Buffer.from(original).fill(original[999_999]! ^ 1, 999_999, 1_000_000));
@@ -164,7 +168,10 @@ describe.runIf(requirePeers('sftp', 'curl'))('encrypted folders and wiping', { t
       'decrypt /Usr/acme/top --no-subfolders',
       'convert /Usr/acme/safe',
     ]) {
-      expect(await instance.cli('folders', ...command.split(' '))).toMatchObject({ code: 0 });
+      expect(await instance.cli('folders', ...command.split(' '))).toMatchObject({
+        code: 0,
+        stdout: expect.stringContaining('converted in the background'),
+      });
     }
     const isHalfDone = () => new Set(files.map((name) => isPlain(stored(name)))).size === 2;
     await waitFor('a copy under way', () => isHalfDone() && hidden('converting').length);

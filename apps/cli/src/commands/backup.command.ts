@@ -31,6 +31,9 @@ interface RestoreOptions extends Options {
   readonly dryRun?: boolean;
 }
 
+/** Each `--set` of one of these gives one item. */
+const LISTS = ['addresses', 'trustedProxies', 'bannedFiles'] as const;
+
 const SUMMARY = listingOf(BackupSummarySchema, {
   CREATED: ({ createdAt }) => createdAt,
   BY: ({ createdBy, origin }) => (origin === BackupOrigin.RULE ? `the rule "${createdBy}"` : createdBy),
@@ -102,6 +105,13 @@ function collectOverride(text: string, earlier: Override[] = []): Override[] {
 function overridesOf(given: Override[]): MessageInitShape<typeof SiteOverrideSchema>[] {
   return [...Map.groupBy(given, ([site]) => site)].map(([name, overrides]) => {
     const pairs = overrides.map(([, setting, value]): [string, string] => [setting, value]);
-    return { site: readParameters(SiteSchema, [['name', name], ...pairs]).message };
+    const single = pairs.filter(([setting]) => !isList(setting));
+    const site = readParameters(SiteSchema, [['name', name], ...single]).message;
+    for (const [setting, value] of pairs) if (isList(setting)) site[setting].push(value);
+    return { site };
   });
+}
+
+function isList(setting: string): setting is (typeof LISTS)[number] {
+  return LISTS.some((list) => list === setting);
 }

@@ -40,7 +40,11 @@ export function defineEncryption(folders: Command): void {
       .option('--no-subfolders', 'leave the folders below it as they are')
       .action(async (path: string, options: SiteOptions & { subfolders: boolean }) => {
         const [{ site, subfolders }, encrypted] = [options, verb === 'encrypt'];
-        await withClient(folders, async (client) => {
+        const made = await withClient(folders, async (client) => {
+          const isMissing = await client.permission.getPermissions({ site, path }).then(
+            () => false,
+            (error: unknown) => hasCode(error, 'notFound'),
+          );
           const encryptSubfolders = subfolders
             ? undefined
             : (await client.encryption.getEncryption({ site, path })).encryptSubfolders;
@@ -50,8 +54,14 @@ export function defineEncryption(folders: Command): void {
             if (!hasCode(error, 'notFound')) throw error;
             return client.folder.createFolder(request);
           });
+          return isMissing;
         });
-        printOutcome(options, `${path} is now ${encrypted ? 'encrypted' : 'plain'}. ${PROGRESS}`, { path, encrypted });
+        const form = encrypted ? 'encrypted' : 'plain';
+        // After a slip in the path, the folder that was meant is as it was.
+        const sentence = made
+          ? `There was no folder ${path}. It has been made, empty and ${form}.`
+          : `${path} is now ${form}. ${PROGRESS}`;
+        printOutcome(options, sentence, { path, encrypted, made });
       });
   }
   siteCommand(
