@@ -15,7 +15,8 @@ export function findViolations(root) {
   const workspaces = globSync('{libs,services,apps}/*', { cwd: root })
     .filter((folder) => existsSync(join(root, folder, 'package.json')))
     .map((folder) => ({ dependencies: {}, ...JSON.parse(read(`${folder}/package.json`)), folder }));
-  const outside = JSON.parse(read('package.json')).dependencies ?? {};
+  const { dependencies, optionalDependencies } = JSON.parse(read('package.json'));
+  const outside = { ...dependencies, ...optionalDependencies };
 
   return workspaces.flatMap((own) => {
     const imports = globSync(`${own.folder}/src/**/*.ts`, { cwd: root })

@@ -3,12 +3,14 @@
 import { buildAddons } from './prepare/addons.js';
 import { build } from './prepare/build.js';
 import { buildCipherBinding } from './prepare/cipher-binding.js';
+import { buildOdbcBinding } from './prepare/odbc-binding.js';
 import { install } from './prepare/install.js';
 
 try {
   install();
   buildCipherBinding();
   buildAddons();
+  buildOdbcBinding();
   build();
 } catch (error) {
   console.error(`error: ${error.message}`);

@@ -19,6 +19,10 @@ const NARROWED_IN_SITE = { roles: PASSWORD.roles };
 export const ACCESS = {
   'Activity.GetServerActivity': SERVER,
   'Activity.GetSiteActivity': SITE,
+  'AuthManager.TestAuthManager': SITE,
+  'AuthManager.RefreshUser': SITE,
+  'AuthManager.StartRefresh': SITE,
+  'AuthManager.GetRefresh': SITE,
   'Administrator.ListAdministrators': SERVER,
   'Administrator.GetAdministrator': SERVER,
   'Administrator.CreateAdministrator': SERVER,

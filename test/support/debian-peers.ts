@@ -32,6 +32,9 @@ export const DEBIAN_PEERS = {
   nft: { package: 'nftables', file: '/usr/sbin/nft' },
   promtool: { package: 'prometheus', file: '/usr/bin/promtool' },
   bwrap: { package: 'bubblewrap', file: '/usr/bin/bwrap' },
+  unixodbc: { package: 'unixodbc-dev', file: '/usr/include/sql.h' },
+  'odbc-sqlite': { package: 'libsqliteodbc', file: '/usr/share/sqliteodbc/unixodbc.ini' },
+  'odbc-postgresql': { package: 'odbc-postgresql', file: '/usr/share/psqlodbc/odbcinst.ini.template' },
   tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
 

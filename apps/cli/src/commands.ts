@@ -29,6 +29,10 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     load: () => import('./commands/activity.command.ts'),
   },
   'ip-rules': { summary: 'Allow and deny addresses', load: () => import('./commands/ip-rules.command.ts') },
+  auth: {
+    summary: "Try a site's auth manager, and refresh its users",
+    load: () => import('./commands/auth.command.ts'),
+  },
   bans: { summary: 'List and lift automatic bans', load: () => import('./commands/bans.command.ts') },
   groups: { summary: 'Manage the groups of a site', load: () => import('./commands/groups.command.ts') },
   mail: { summary: 'Test the SMTP settings', load: () => import('./commands/mail.command.ts') },

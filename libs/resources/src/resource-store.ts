@@ -186,12 +186,12 @@ export class ResourceStore<Schema extends DescMessage, Row extends ResourceRow> 
     return row;
   }
 
-  /** The stored message alone, without what the kind's `present` adds. */
   async requireFree(manager: Transaction, site: string, name: string): Promise<void> {
     if (await this.find(manager, site, name))
       throw new QuaysideError('alreadyExists', `There is already a ${this.describe(site, name)}`);
   }
 
+  /** The stored message alone, without what the kind's `present` adds. */
   specOf(row: Row): MessageShape<Schema> {
     return fromBinary(this.kind.schema, row.spec);
   }

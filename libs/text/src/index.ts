@@ -2,4 +2,5 @@ export { formatByteSize, parseByteSize } from './byte-size.ts';
 export { decodeKeyText, decodeText } from './decode-text.ts';
 export { formatDuration, parseDuration } from './duration.ts';
 export { matchesLooseMask, matchesMask } from './mask.ts';
+export { splitAtParameter } from './sql-parameters.ts';
 export { parseTime } from './time.ts';

@@ -26,6 +26,8 @@ import { GrpcServer } from './grpc/grpc.server.ts';
 import { NodesController } from './nodes/nodes.controller.ts';
 import { MailController } from './mail/mail.controller.ts';
 import { SmtpPassword } from './mail/smtp-password.service.ts';
+import { RealmSecrets } from './realms/realm-secrets.service.ts';
+import { RealmsController } from './realms/realms.controller.ts';
 import { ConfigurationLock } from './resources/configuration.lock.ts';
 import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
@@ -62,6 +64,8 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     ServerController,
     NodesController,
     SmtpPassword,
+    RealmSecrets,
+    RealmsController,
     MailController,
     AdminTls,
     Owners,

@@ -16,8 +16,10 @@ import { Groups } from './groups/groups.service.ts';
 import { UserImportController } from './import/user-import.controller.ts';
 import { UserImport } from './import/user-import.service.ts';
 import { Mails } from './mail/mails.service.ts';
+import { MANAGER_PROVIDERS } from './managers/providers.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
 import { CreateAdmission } from './migrations/create-admission.migration.ts';
+import { CreateDirectories } from './migrations/create-directories.migration.ts';
 import { GivenPassword } from './passwords/given-password.service.ts';
 import { KeptPasswords } from './passwords/kept-passwords.service.ts';
 import { OwnPasswordsController } from './passwords/own-passwords.controller.ts';
@@ -55,7 +57,7 @@ import { Users } from './users/users.service.ts';
   imports: [
     DatabaseModule.of({
       entities: [UserRow, GroupRow, TemplateRow, DictionaryRow, AdministratorRow, TokenRow],
-      migrations: [CreateEventTables, CreateAccounts, CreateAdmission],
+      migrations: [CreateEventTables, CreateAccounts, CreateAdmission, CreateDirectories],
     }),
     EventsModule,
   ],
@@ -96,6 +98,7 @@ import { Users } from './users/users.service.ts';
     SignIn,
     SignInController,
     PrincipalsController,
+    ...MANAGER_PROVIDERS,
     ...ADMISSION_PROVIDERS,
     ...ADMINISTRATOR_PROVIDERS,
     Tokens,

@@ -1,4 +1,4 @@
-import { create, type Message } from '@bufbuild/protobuf';
+import { create, isMessage, type Message } from '@bufbuild/protobuf';
 import { joinPath, maskOf, rulesOf } from '@quayside/contracts';
 import type {
   ApplyConfigurationRequest,
@@ -9,6 +9,7 @@ import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
 import type { Dictionary } from '@quayside/contracts/auth/v1/dictionaries';
 import type { Template } from '@quayside/contracts/auth/v1/templates';
+import { UserSchema } from '@quayside/contracts/auth/v1/users';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { maskPathOf } from '@quayside/document';
 import { hasCode, type Violation } from '@quayside/errors';
@@ -126,7 +127,8 @@ export class PlanDraft {
       }
       named.add(kind.fold(name));
     }
-    const pruned = prune ? stored.filter((name) => !named.has(kind.fold(name)) && !kind.isBuiltIn(name)) : [];
+    const prunable = prune ? resources.filter((each) => !isFromDirectory(each)).map((each) => kind.nameOf(each)) : [];
+    const pruned = prunable.filter((name) => !named.has(kind.fold(name)) && !kind.isBuiltIn(name));
     return { site, kind, entries: tried.filter((entry) => entry !== undefined), stored, pruned };
   }
 
@@ -177,6 +179,11 @@ export class PlanDraft {
   private scopeOf(site: string): Scope {
     return { site, actor: this.actor, dryRun: true };
   }
+}
+
+/** The directory, and not a file, says whether such a user should be there. */
+function isFromDirectory(resource: Message): boolean {
+  return isMessage(resource, UserSchema) && resource.directory?.refusal !== 'gone' && resource.directory !== undefined;
 }
 
 function itemOfSite({ site }: SiteConfiguration, index: number): Item {

@@ -12,6 +12,7 @@ import { administrationViolations } from '../edge/edge.policy.ts';
 import { withDefaults } from '../sites/site.defaults.ts';
 import { SiteRow } from '../sites/site.entity.ts';
 import { SmtpPassword } from '../mail/smtp-password.service.ts';
+import { RealmSecrets } from '../realms/realm-secrets.service.ts';
 import { adminTlsViolations } from '../tls/admin-tls.policy.ts';
 import { ServerSettingsRow } from './server-settings.entity.ts';
 import { serverViolations } from './server.policy.ts';
@@ -24,6 +25,7 @@ export class ServerSettingsStore implements OnModuleInit {
   constructor(
     stores: ResourceStores,
     smtpPassword: SmtpPassword,
+    realmSecrets: RealmSecrets,
     database: Database,
     settings: Settings,
     private readonly outbox: Outbox,
@@ -39,7 +41,7 @@ export class ServerSettingsStore implements OnModuleInit {
         const violations = [...serverViolations(next), ...administrationViolations(next.edgeAdministration, sites)];
         if (violations.length === 0) violations.push(...(await adminTlsViolations(previous, next, settings)));
         if (violations.length > 0) throw invalidFields(violations);
-        return smtpPassword.prepare(draft);
+        return [...(await smtpPassword.prepare(draft)), ...(await realmSecrets.prepare(draft))];
       },
       saved: ({ tx, next, previous }, actor) => this.saved(tx, next, previous, actor),
     });

@@ -5,8 +5,10 @@ export class CreateSites implements MigrationInterface {
   readonly name = 'CreateSites1797800001000';
 
   async up(runner: QueryRunner): Promise<void> {
-    await runner.query(`CREATE TABLE sites (${RESOURCE_COLUMNS})`);
-    await runner.query(`CREATE TABLE server_settings (${RESOURCE_COLUMNS}, sealed_smtp_password bytea)`);
+    await runner.query(`CREATE TABLE sites (${RESOURCE_COLUMNS}, sealed_realm_secrets bytea)`);
+    await runner.query(
+      `CREATE TABLE server_settings (${RESOURCE_COLUMNS}, sealed_smtp_password bytea, sealed_realm_secrets bytea)`,
+    );
     await runner.query('CREATE TABLE removed_sites (name text PRIMARY KEY, removed_at timestamptz NOT NULL)');
   }
 

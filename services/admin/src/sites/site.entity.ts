@@ -1,5 +1,5 @@
-import { ResourceRow } from '@quayside/resources';
 import { Entity } from 'typeorm';
+import { RealmRow } from '../realms/realm.row.ts';
 
 @Entity('sites')
-export class SiteRow extends ResourceRow {}
+export class SiteRow extends RealmRow {}

@@ -9,6 +9,7 @@ import { Outbox } from '@quayside/events';
 import { ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { startSitePolicies, withStartingPolicies } from '../compliance/starting-policies.ts';
 import { administrationClashes } from '../edge/edge.policy.ts';
+import { RealmSecrets } from '../realms/realm-secrets.service.ts';
 import { ServerSettingsStore } from '../server/server-settings.service.ts';
 import { SiteRemoval } from './site-removal.service.ts';
 import { DEFAULT_SITE, undoIdleChanges, withDefaults } from './site.defaults.ts';
@@ -28,6 +29,7 @@ export class Sites implements OnModuleInit {
     private readonly policy: SitePolicy,
     private readonly server: ServerSettingsStore,
     private readonly removal: SiteRemoval,
+    private readonly secrets: RealmSecrets,
     private readonly outbox: Outbox,
   ) {
     this.store = stores.of({
@@ -64,7 +66,8 @@ export class Sites implements OnModuleInit {
     );
   }
 
-  private async prepare({ tx, row, next, previous, dryRun }: SiteDraft): Promise<void> {
+  private async prepare(draft: SiteDraft): Promise<string[]> {
+    const { tx, row, next, previous, dryRun } = draft;
     if (previous) undoIdleChanges(previous, next);
     else if (!dryRun) await this.removal.finish(tx, next.name);
     if (next.pciDss && !previous?.pciDss) {
@@ -82,6 +85,7 @@ export class Sites implements OnModuleInit {
         : others.flatMap((other) => this.policy.clashes(site, withDefaults(this.store.specOf(other))));
     violations.push(...administrationClashes(site, (await this.server.within(tx)).edgeAdministration));
     if (violations.length > 0) throw invalidFields(violations);
+    return this.secrets.prepare(draft);
   }
 
   private async saved({ tx, next, previous }: SiteDraft, actor: Actor): Promise<void> {

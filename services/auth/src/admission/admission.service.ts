@@ -33,6 +33,9 @@ const GUESSES = new Set([
   'badToken',
   'credentialNotAllowed',
   'accountLocked',
+  'directoryLocked',
+  'notAdmitted',
+  'gone',
   'ipDenied',
 ]);
 

@@ -48,7 +48,8 @@ export class Groups {
       const { id, site, key } = await this.store.require(manager, request.site, request.name);
       const rows = await manager.query<{ key: string; spec: Buffer }[]>(
         `SELECT key, spec FROM users
-         WHERE site = $1 AND key > $2 AND ($3 OR id IN (SELECT user_id FROM memberships WHERE group_id = $4))
+         WHERE site = $1 AND key > $2
+           AND ($3 OR $4 = ANY(directory_group_ids) OR id IN (SELECT user_id FROM memberships WHERE group_id = $4))
          ORDER BY key LIMIT $5`,
         [site, after, key === EVERYONE, id, size + 1],
       );
@@ -57,11 +58,13 @@ export class Groups {
     });
   }
 
-  /** Those that the user names, and the one that everybody is in. */
+  /** Those that the user names, those that their directory gives, and the one that everybody is in. */
   async allOf(manager: Transaction, site: string, userId: string): Promise<NamedGroup[]> {
     const rows = await manager.query<{ id: string; spec: Buffer }[]>(
       `SELECT id, spec, key FROM groups WHERE site = $1 AND key = $2
-       UNION SELECT id, spec, key FROM memberships JOIN groups ON id = group_id WHERE user_id = $3 ORDER BY key`,
+       UNION SELECT id, spec, key FROM memberships JOIN groups ON id = group_id WHERE user_id = $3
+       UNION SELECT id, spec, key FROM groups WHERE id IN (SELECT unnest(directory_group_ids) FROM users WHERE id = $3)
+       ORDER BY key`,
       [site, EVERYONE, userId],
     );
     return rows.map(named);
@@ -75,6 +78,12 @@ export class Groups {
       [site, names.map(foldName)],
     );
     return rows.map(named);
+  }
+
+  async namesOf(manager: Transaction, ids: string[]): Promise<Map<string, string>> {
+    const sql = 'SELECT id, spec FROM groups WHERE id = ANY($1)';
+    const rows = ids.length > 0 ? await manager.query<{ id: string; spec: Buffer }[]>(sql, [ids]) : [];
+    return new Map(rows.map((row) => [row.id, named(row).name]));
   }
 
   async membershipsOf(manager: Transaction, userIds: string[]): Promise<Map<string, NamedGroup[]>> {

@@ -17,9 +17,10 @@ import { Outbox } from '@quayside/events';
 import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
-import { GivenPassword } from '../passwords/given-password.service.ts';
+import { GivenPassword, refuseIfManaged } from '../passwords/given-password.service.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
 import { readParents } from '../settings/lineage.ts';
+import { SiteOptions } from '../sites/site-options.service.ts';
 import { nextReviewOf } from '../standing/standing.ts';
 import { normaliseHome, readKeptHomes } from '../users/homes.ts';
 import { normalSshKeys } from '../users/ssh-keys.ts';
@@ -44,6 +45,7 @@ export class UserImport {
     private readonly groups: Groups,
     private readonly given: GivenPassword,
     private readonly passwords: Passwords,
+    private readonly sites: SiteOptions,
     private readonly database: Database,
     private readonly outbox: Outbox,
     private readonly clock: Clock,
@@ -90,6 +92,7 @@ export class UserImport {
     );
     const lineageOf = await readParents(manager, site, [...templates.values()]);
     const refuseKeptHome = await readKeptHomes(manager, site);
+    const isManaged = await this.sites.isManaged(manager, site, {});
 
     const seen = new Set<string>();
     const newcomerOf = async (imported: ImportedUser): Promise<Newcomer> => {
@@ -104,6 +107,7 @@ export class UserImport {
       normaliseHome(user, settings);
       refuseKeptHome(user, settings);
       user.sshKeys = normalSshKeys(user.sshKeys);
+      refuseIfManaged(user, isManaged);
       await this.given.check(manager, user, settings);
       return {
         id: randomUUID(),

@@ -3,7 +3,9 @@ import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import type { UserSchema } from '@quayside/contracts/auth/v1/users';
 import type { Transaction } from '@quayside/database';
 import { hasCode, invalidField, invalidFields } from '@quayside/errors';
+import { KEPT_BY_AUTH_MANAGER } from '@quayside/password-policy';
 import type { Draft } from '@quayside/resources';
+import { SiteOptions } from '../sites/site-options.service.ts';
 import type { UserRow } from '../users/user.entity.ts';
 import { problemWithHash } from './hashes/schemes.ts';
 import { PasswordRules } from './password-rules.service.ts';
@@ -16,12 +18,17 @@ interface Given {
   readonly passwordHash?: string;
 }
 
+export function refuseIfManaged({ password, passwordHash }: Given, isManaged: boolean): void {
+  if (isManaged && (password ?? passwordHash) !== undefined) throw invalidField('password', KEPT_BY_AUTH_MANAGER);
+}
+
 /** A password, or the hash of one, that an administrator gives with a user. */
 @Injectable()
 export class GivenPassword {
   constructor(
     private readonly passwords: Passwords,
     private readonly rules: PasswordRules,
+    private readonly sites: SiteOptions,
   ) {}
 
   /** Puts it into the row. Gives the field's name if that is a change. Giving the present one again is none. */
@@ -29,6 +36,8 @@ export class GivenPassword {
     if (!names('password') && !names('passwordHash')) return [];
     const { password, passwordHash } = next;
     if (await this.isPresent(row, next)) return [];
+    // A dry run may be of a configuration that also takes the auth manager away.
+    if (!dryRun) refuseIfManaged(next, await this.sites.isManaged(tx, row.site, next));
     await this.check(tx, next, settings).catch((error: unknown) => {
       // The policy's dictionary may come with the same configuration.
       if (!dryRun || !hasCode(error, 'notFound')) throw error;

@@ -8,7 +8,7 @@ import { REFUSALS } from '../sign-in/refusals.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { Users } from '../users/users.service.ts';
 import { KeptPasswords } from './kept-passwords.service.ts';
-import { OwnPasswords } from './own-passwords.service.ts';
+import { KEPT_ELSEWHERE, OwnPasswords } from './own-passwords.service.ts';
 import { startPace } from './pace.ts';
 import { Passwords } from './passwords.service.ts';
 import { ResetCodes } from './reset-codes.service.ts';
@@ -31,6 +31,7 @@ export class OwnPasswordsController {
     const { site, actor, password, newPassword } = request;
     const pace = startPace();
     const seen = await this.users.withId(site, actor?.userId ?? '');
+    if (seen.directoryId) throw new QuaysideError('denied', KEPT_ELSEWHERE);
     const fault = await this.passwords.faultOf(seen.passwordHash, password);
     const connection = actor?.connection;
     const isRefused = await this.database.transaction(async (tx) => {

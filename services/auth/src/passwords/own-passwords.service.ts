@@ -10,6 +10,8 @@ import { Users } from '../users/users.service.ts';
 import { PasswordRules } from './password-rules.service.ts';
 import { isCurrentHash, MAX_PASSWORD_LENGTH, Passwords } from './passwords.service.ts';
 
+export const KEPT_ELSEWHERE = "The password is kept in your organisation's directory; change it there";
+
 export interface OwnChange {
   /** As it was when the user proved who they are. */
   readonly row: UserRow;
@@ -63,7 +65,7 @@ export class OwnPasswords {
   /** Replaces an imported hash, which this password has just matched, by one of today's kind. */
   async rehash(seen: UserRow, password: string): Promise<UserRow> {
     const imported = seen.passwordHash;
-    if (!imported || isCurrentHash(imported)) return seen;
+    if (!imported || isCurrentHash(imported) || seen.directoryId) return seen;
     const [passwordHash, importMark] = [await this.passwords.hash(password), await this.passwords.hash(imported)];
     return this.database.transaction(async (tx) => {
       const row = await this.users.hold(tx, seen);
@@ -76,6 +78,7 @@ export class OwnPasswords {
     settings,
     newPassword,
   }: OwnChange): Promise<{ reason: string; message: string } | undefined> {
+    if (row.directoryId) return { reason: 'authManager', message: KEPT_ELSEWHERE };
     if (!settings.passwordChange?.allowed && !row.mustChangePassword)
       return { reason: 'passwordChange', message: 'Only an administrator can change the password of this account' };
     const because = (reason: string, fault: string): { reason: string; message: string } => {

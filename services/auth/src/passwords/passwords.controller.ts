@@ -58,6 +58,7 @@ export class PasswordsController {
     { actor }: CallContext,
   ): Reply<typeof api.ForcePasswordChangeResponseSchema> {
     return this.users.holding(request, async (tx, row) => {
+      await this.refuseManaged(tx, row);
       if (!row.passwordHash) throw new QuaysideError('conflict', `The user "${request.login}" has no password`);
       await this.demandChange(tx, row, true, actor);
       return {};
@@ -69,6 +70,7 @@ export class PasswordsController {
     context: CallContext,
   ): Reply<typeof api.CheckPasswordResponseSchema> {
     const row = await this.database.use((manager) => this.users.store.require(manager, site, login));
+    await this.database.use((manager) => this.refuseManaged(manager, row));
     const matches = row.passwordHash !== null && (await this.passwords.matches(row.passwordHash, password));
     const actor = { ...context.actor, ...this.users.actorOf(row) };
     const bar = await this.database.transaction(async (tx) => {
@@ -105,6 +107,12 @@ export class PasswordsController {
     await this.copies.ensure({ site });
     const { hasPage, pageUrl } = await this.database.use((manager) => this.sites.of(manager, site));
     return { enabled: hasPage, url: hasPage ? pageUrl : '' };
+  }
+
+  private async refuseManaged(manager: Transaction, row: UserRow): Promise<void> {
+    const user = this.users.store.specOf(row);
+    if (await this.sites.isManaged(manager, row.site, user))
+      throw new QuaysideError('conflict', `The password of "${user.login}" is kept by the site's auth manager`);
   }
 
   private async demandChange(tx: Transaction, row: UserRow, isDemanded: boolean, by: Actor): Promise<void> {

@@ -95,7 +95,8 @@ export class ResetCodes {
 
   private async obstacleTo(manager: Transaction, row: UserRow, from?: Connection): Promise<string | undefined> {
     const settings = await settingsOf(manager, row);
-    const { email } = this.users.store.specOf(row);
+    const { email, local } = this.users.store.specOf(row);
+    if (await this.sites.isManaged(manager, row.site, { local })) return 'authManager';
     if (!settings.enabled || isExpired(settings, this.clock.now())) return 'accountDisabled';
     if (!settings.protocols?.https) return 'protocolNotAllowed';
     if (!new IpList(settings.ipAccess).decide(from?.remoteAddress ?? '').allowed) return 'ipDenied';

@@ -10,6 +10,14 @@ import { Users } from '../users/users.service.ts';
 import type { Refusal } from './refusals.ts';
 import { isSsh, type Evidence } from './sign-in.policy.ts';
 
+/** Whom a client claims to be, or why that is nobody, and what was found of its credentials. */
+export interface Examination {
+  readonly claimed: UserRow | Refusal;
+  readonly evidence: Evidence;
+  /** For the audit trail, if the refusal's own words say too little. */
+  readonly message?: string;
+}
+
 /** Checks credentials. It does the same work for an account that does not exist, so the time gives no login away. */
 @Injectable()
 export class Credentials {
@@ -29,25 +37,29 @@ export class Credentials {
   }
 
   async examine(row: UserRow | null, request: SignInRequest): Promise<Evidence> {
-    const { site, password, provenKey, certificateId } = request;
     const evidence: Evidence = {};
-    if (password !== undefined)
-      evidence.password = (await this.passwords.faultOf(row?.passwordHash, password)) ?? 'right';
+    if (request.password !== undefined)
+      evidence.password = (await this.passwords.faultOf(row?.passwordHash, request.password)) ?? 'right';
+    return { ...evidence, proof: await this.proofOf(row, request) };
+  }
+
+  async proofOf(row: UserRow | null, request: SignInRequest): Promise<Evidence['proof']> {
+    const { site, provenKey, certificateId } = request;
     if (isSsh(request.connection?.protocol ?? '')) {
-      if (provenKey.length > 0) evidence.proof = (await this.holdsKey(site, row, provenKey)) ? 'right' : 'badKey';
-    } else if (certificateId !== '') {
-      // The handshake may have been long ago.
-      const isTrusted = (await this.ties.trustedAmong(site, [certificateId])).length > 0;
-      evidence.proof = isTrusted && row?.certificateIds.includes(certificateId) ? 'right' : 'badCertificate';
+      if (provenKey.length === 0) return undefined;
+      return (await this.holdsKey(site, row, provenKey)) ? 'right' : 'badKey';
     }
-    return evidence;
+    if (certificateId === '') return undefined;
+    // The handshake may have been long ago.
+    const isTrusted = (await this.ties.trustedAmong(site, [certificateId])).length > 0;
+    return isTrusted && row?.certificateIds.includes(certificateId) ? 'right' : 'badCertificate';
   }
 
   async holdsKey(site: string, row: UserRow | null, blob: Uint8Array): Promise<boolean> {
     const offered = normalBlob(blob);
     if (!offered) return false;
     const isOffered = (held: Uint8Array): boolean => offered.equals(held);
-    if (row && blobsOf(this.users.store.specOf(row).sshKeys).some(isOffered)) return true;
+    if (row && blobsOf([...this.users.store.specOf(row).sshKeys, ...row.directoryKeys]).some(isOffered)) return true;
     return (await this.ties.storedKeysOf(site, row?.storedKeyIds ?? [])).some(isOffered);
   }
 }

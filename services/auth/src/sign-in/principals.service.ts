@@ -6,7 +6,7 @@ import { Database } from '@quayside/database';
 import { Clock } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
 import { settingsOf } from '../settings/lineage.ts';
-import { demandOf, isExpired } from '../standing/standing.ts';
+import { demandOf, isExpired, isShutOut } from '../standing/standing.ts';
 import { homeOf } from '../users/homes.ts';
 import { Ties } from '../users/ties.service.ts';
 import type { UserRow } from '../users/user.entity.ts';
@@ -58,9 +58,9 @@ export class Principals {
     return Object.assign(principal, { settings });
   }
 
-  /** An account that has expired counts as disabled, which ends its connections. */
+  /** An account that has expired, or that its directory keeps out, counts as disabled, which ends its connections. */
   async settingsOf(row: UserRow): Promise<AccountSettings> {
     const settings = await this.database.use((manager) => settingsOf(manager, row));
-    return isExpired(settings, this.clock.now()) ? { ...settings, enabled: false } : settings;
+    return isExpired(settings, this.clock.now()) || isShutOut(row) ? { ...settings, enabled: false } : settings;
   }
 }

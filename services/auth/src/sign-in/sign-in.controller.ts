@@ -6,9 +6,11 @@ import { Outbox } from '@quayside/events';
 import { RpcController, type Reply } from '@quayside/service';
 import { Admission } from '../admission/admission.service.ts';
 import { Logins } from '../admission/logins.service.ts';
+import { DirectoryError } from '../managers/directory.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { Users } from '../users/users.service.ts';
 import { Credentials } from './credentials.service.ts';
+import { DirectoryCredentials } from './directory-credentials.service.ts';
 import { Principals } from './principals.service.ts';
 import { REFUSALS, type Refusal } from './refusals.ts';
 import { takesKeys } from './sign-in.policy.ts';
@@ -21,6 +23,7 @@ export class SignInController {
     private readonly attempts: SignIn,
     private readonly users: Users,
     private readonly credentials: Credentials,
+    private readonly external: DirectoryCredentials,
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
@@ -28,11 +31,22 @@ export class SignInController {
     private readonly outbox: Outbox,
   ) {}
 
-  /** A disabled account's key passes, so that the sign-in which follows is audited with the true reason. */
+  /**
+   * A disabled account's key passes, and so does any key while the directory gives no answer, so that the sign-in which
+   * follows is audited with the true reason.
+   */
   async probeKey({ site, login, publicKey }: api.ProbeKeyRequest): Reply<typeof api.ProbeKeyResponseSchema> {
-    const row = await this.users.find(site, login);
-    const isHeld = await this.credentials.holdsKey(site, row, publicKey);
-    return { acceptable: isHeld && row !== null && takesKeys(await this.principals.settingsOf(row)) };
+    const named = await this.users.find(site, login);
+    const directory = await this.external.directoryOf(site, named);
+    try {
+      const found = directory && (await this.external.probe(directory, login, publicKey));
+      const row = found?.row ?? named;
+      const isHeld = found?.isHeld || (await this.credentials.holdsKey(site, row, publicKey));
+      return { acceptable: isHeld && (!row || takesKeys(await this.principals.settingsOf(row))) };
+    } catch (error) {
+      if (error instanceof DirectoryError) return { acceptable: true };
+      throw error;
+    }
   }
 
   signIn(request: api.SignInRequest): Reply<typeof api.SignInResponseSchema> {

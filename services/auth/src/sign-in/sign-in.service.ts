@@ -9,13 +9,15 @@ import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
 import { Admission, type Objection } from '../admission/admission.service.ts';
 import { Logins } from '../admission/logins.service.ts';
+import { DirectoryError } from '../managers/directory.ts';
 import { startPace } from '../passwords/pace.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { isExpired, isLocked } from '../standing/standing.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
-import { Credentials } from './credentials.service.ts';
+import { Credentials, type Examination } from './credentials.service.ts';
+import { DirectoryCredentials } from './directory-credentials.service.ts';
 import { PasswordGate } from './password-gate.service.ts';
 import { Principals, type FullPrincipal } from './principals.service.ts';
 import { REFUSALS, type Refusal } from './refusals.ts';
@@ -34,6 +36,7 @@ interface Finding {
   readonly row?: UserRow | null;
   readonly principal?: FullPrincipal;
   readonly expiresAt?: Date;
+  readonly message?: string;
 }
 
 const TOKEN_PROTOCOLS = ['http', 'https'];
@@ -44,6 +47,7 @@ export class SignIn {
   constructor(
     private readonly users: Users,
     private readonly credentials: Credentials,
+    private readonly external: DirectoryCredentials,
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
@@ -60,6 +64,8 @@ export class SignIn {
     try {
       return await this.decide(request);
     } catch (error) {
+      if (error instanceof DirectoryError)
+        await this.recordFailure(request, null, 'directoryUnavailable', error.message);
       // Otherwise the time would tell a known login from an unknown, and a locked account's password from a wrong one.
       if (request.password !== undefined) await pace();
       throw error;
@@ -69,12 +75,12 @@ export class SignIn {
   private async decide(request: SignInRequest): Promise<SignInResponse> {
     const ban = await this.admission.screen(request);
     if (ban) return this.turnAway(request, null, ban);
-    const { verdict, row, principal, expiresAt } = await (request.token === ''
+    const { verdict, row, principal, expiresAt, message } = await (request.token === ''
       ? this.byCredentials(request)
       : this.byToken(request));
     if (verdict !== 'accepted') {
       if ('missing' in verdict) return create(SignInResponseSchema, verdict);
-      return this.refuse(request, row, verdict.refusal);
+      return this.refuse(request, row, verdict.refusal, message);
     }
     if (!principal || !row) throw new Error('A sign-in was accepted for nobody');
     const byPassword =
@@ -102,14 +108,17 @@ export class SignIn {
   }
 
   private async byCredentials(request: SignInRequest): Promise<Finding> {
-    const claimed = await this.credentials.claimedUser(request);
+    const { claimed, evidence, message } = await this.examine(request);
     const seen = typeof claimed === 'string' ? null : claimed;
-    const evidence = await this.credentials.examine(seen, request);
     const attempt = { protocol: protocolOf(request), evidence, mayContinue: request.mayContinue };
     if (!seen || !hasRightCredential(evidence)) {
       const verdict = judgeStranger(attempt);
       const isNobody = typeof claimed === 'string' && 'refusal' in verdict;
-      return { verdict: isNobody ? { refusal: claimed } : verdict, row: seen };
+      return {
+        verdict: isNobody ? { refusal: claimed } : verdict,
+        row: seen,
+        message: message && `${REFUSALS.noAccount}: ${message}`,
+      };
     }
     // While the password waited for its check, other guesses may have locked the account.
     const row = evidence.password === undefined ? seen : await this.users.find(seen.site, seen.key);
@@ -123,7 +132,16 @@ export class SignIn {
     return { verdict: (isProved && this.barOn(row, principal)) || verdict, row, principal };
   }
 
+  private async examine(request: SignInRequest): Promise<Examination> {
+    const claimed = await this.credentials.claimedUser(request);
+    const row = typeof claimed === 'string' ? null : claimed;
+    const directory = await this.external.directoryOf(request.site, row);
+    if (directory) return this.external.examine(directory, request, claimed);
+    return { claimed, evidence: await this.credentials.examine(row, request) };
+  }
+
   private barOn(row: UserRow, { settings }: FullPrincipal): Verdict | undefined {
+    if (row.directoryBar) return { refusal: row.directoryBar };
     const now = this.clock.now();
     if (isExpired(settings, now)) return { refusal: 'accountExpired' };
     if (!settings.enabled) return { refusal: 'accountDisabled' };
@@ -133,11 +151,14 @@ export class SignIn {
   private async byToken({ site, login, token, connection }: SignInRequest): Promise<Finding> {
     const protocol = connection?.protocol ?? '';
     const found = await this.tokens.find(token);
-    const row = found && (await this.database.use((manager) => manager.findOneBy(UserRow, { site, id: found.userId })));
-    if (!found || !row || (login !== '' && foldName(login) !== row.key)) return { verdict: { refusal: 'badToken' } };
-    if (!TOKEN_PROTOCOLS.includes(protocol)) return { verdict: { refusal: 'credentialNotAllowed' }, row };
-    if (found.expiresAt.getTime() <= this.clock.now()) return { verdict: { refusal: 'tokenExpired' }, row };
+    const seen =
+      found && (await this.database.use((manager) => manager.findOneBy(UserRow, { site, id: found.userId })));
+    if (!found || !seen || (login !== '' && foldName(login) !== seen.key)) return { verdict: { refusal: 'badToken' } };
+    if (!TOKEN_PROTOCOLS.includes(protocol)) return { verdict: { refusal: 'credentialNotAllowed' }, row: seen };
+    if (found.expiresAt.getTime() <= this.clock.now()) return { verdict: { refusal: 'tokenExpired' }, row: seen };
 
+    const directory = await this.external.directoryOf(site, seen);
+    const row = directory ? await this.external.confirm(directory, seen) : seen;
     const principal = await this.principals.of(row);
     const isOutdated = principal.settings.enabled && found.basis !== basisOf(principal.credentialStamp);
     const verdict = isOutdated ? ({ refusal: 'tokenOutdated' } as const) : judgeAccount(principal.settings, protocol);

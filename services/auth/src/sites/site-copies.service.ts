@@ -8,6 +8,8 @@ import { Signals } from '@quayside/events';
 import type { Client } from '@quayside/rpc';
 import { Loops, Peers } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
+import { forgetDirectory } from '../mirror/forget-directory.ts';
+import { Realms } from '../realms/realms.service.ts';
 import { bearsOnStanding, Standings } from '../standing/standings.service.ts';
 import { Templates } from '../templates/templates.service.ts';
 
@@ -27,6 +29,7 @@ export class SiteCopies {
     private readonly templates: Templates,
     private readonly groups: Groups,
     private readonly standings: Standings,
+    private readonly realms: Realms,
     private readonly database: Database,
     private readonly signals: Signals,
     peers: Peers,
@@ -74,24 +77,32 @@ export class SiteCopies {
     if (known && known.id === meta?.id && version <= known.version) return;
     const builtInId = await this.templates.ensureBuiltIn(name);
     await this.groups.ensureBuiltIn(name);
+    const sealedRealm = await this.realms.sealedFor(site);
     await this.database.transaction(async (tx) => {
       const template = await this.templates.hold(tx, name, defaultTemplate);
       const bytes = Buffer.from(toBinary(AccountSettingsSchema, settings ?? create(AccountSettingsSchema)));
-      const [before] = await tx.query<{ settings: Buffer; default_template_id: string }[]>(
-        'SELECT settings, default_template_id FROM site_copies WHERE site = $1 FOR UPDATE',
+      const [before] = await tx.query<{ settings: Buffer; spec: Buffer; default_template_id: string }[]>(
+        'SELECT settings, spec, default_template_id FROM site_copies WHERE site = $1 FOR UPDATE',
         [name],
       );
       const written = await tx.query<unknown[]>(
-        `INSERT INTO site_copies AS copy (site, version, settings, default_template_id, spec)
-         VALUES ($1, $2, $3, coalesce($4::uuid, $5), $6)
+        `INSERT INTO site_copies AS copy (site, version, settings, default_template_id, spec, sealed_realm)
+         VALUES ($1, $2, $3, coalesce($4::uuid, $5), $6, $7)
          ON CONFLICT (site) DO UPDATE
-         SET version = $2, settings = $3, spec = $6, default_template_id = coalesce($4, copy.default_template_id)
+         SET version = $2, settings = $3, spec = $6, sealed_realm = $7,
+           default_template_id = coalesce($4, copy.default_template_id)
          WHERE copy.version < $2 RETURNING site`,
-        [name, version, bytes, template?.id, builtInId, Buffer.from(toBinary(SiteSchema, site))],
+        [name, version, bytes, template?.id, builtInId, Buffer.from(toBinary(SiteSchema, site)), sealedRealm],
       );
       if (written.length === 0) return;
       const hasMoved = template !== undefined && template.id !== before?.default_template_id;
-      if (hasMoved || bearsOnStanding(before && fromBinary(AccountSettingsSchema, before.settings), settings))
+      const hasLostManager = !site.authManager && before && fromBinary(SiteSchema, before.spec).authManager;
+      if (hasLostManager) await forgetDirectory(tx, name);
+      if (
+        hasMoved ||
+        hasLostManager ||
+        bearsOnStanding(before && fromBinary(AccountSettingsSchema, before.settings), settings)
+      )
         await this.standings.settleSite(tx, name, { reason: 'site' });
       this.database.afterCommit(tx, () => this.signals.send('access', name));
     });

@@ -9,6 +9,7 @@ export interface Venue {
   /** What mail calls the site. */
   readonly title: string;
   readonly options: AccountOptions;
+  readonly hasAuthManager: boolean;
   readonly hasPage: boolean;
   readonly pageUrl: string;
   /** Whether `pageUrl` holds outside this machine. It never comes from a request, whose Host a stranger chooses. */
@@ -20,9 +21,14 @@ export interface Venue {
 export class SiteOptions {
   constructor(private readonly settings: Settings) {}
 
+  /** Whether the user's password is the affair of the site's auth manager. */
+  async isManaged(manager: Transaction, site: string, { local }: { local?: boolean }): Promise<boolean> {
+    return !local && (await this.of(manager, site)).hasAuthManager;
+  }
+
   async of(manager: Transaction, site: string): Promise<Venue> {
     const [copy] = await manager.query<{ spec: Buffer }[]>('SELECT spec FROM site_copies WHERE site = $1', [site]);
-    const { accounts, https, httpOptions } = fromBinary(SiteSchema, copy?.spec ?? Buffer.alloc(0));
+    const { accounts, https, httpOptions, authManager } = fromBinary(SiteSchema, copy?.spec ?? Buffer.alloc(0));
     const options = accounts ?? create(AccountOptionsSchema);
     const { domain = 'localhost' } = httpOptions ?? {};
     const hasDomain = httpOptions?.domain !== undefined;
@@ -30,6 +36,7 @@ export class SiteOptions {
     return {
       title: hasDomain ? domain.replace(/:\d+$/, '') : `the file transfer site "${site}"`,
       options,
+      hasAuthManager: authManager !== undefined,
       hasPage: options.page !== false && https?.enabled === true,
       pageUrl: `https://${authority.replace(/:443$/, '')}/account`,
       hasDomain,

@@ -52,7 +52,7 @@ export class Review {
     const notice = noticesToGive(settings, row).findLast(({ from }) => from <= now);
     if (notice) await this.give(tx, row, settings, notice);
     const lastNotice = notice?.key ?? row.lastNotice;
-    const next = nextReviewOf(settings, { activeAt: row.activeAt, passwordSetAt: row.passwordSetAt, lastNotice });
+    const next = nextReviewOf(settings, Object.assign(row, { lastNotice }));
     await tx.query('UPDATE users SET last_notice = $2, review_at = $3 WHERE id = $1', [row.id, lastNotice, next]);
   }
 

@@ -5,7 +5,7 @@ import { InactivityAction } from '@quayside/contracts/auth/v1/policies';
 import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import type { UserRow } from '../users/user.entity.ts';
 
-export type Timed = Pick<UserRow, 'activeAt' | 'passwordSetAt' | 'lastNotice'>;
+export type Timed = Pick<UserRow, 'activeAt' | 'passwordSetAt' | 'lastNotice'> & Partial<Pick<UserRow, 'directoryId'>>;
 
 /** Why a password must be changed before it signs its user in, in words for the user. */
 export const DEMANDS = {
@@ -33,13 +33,21 @@ export function isLocked({ lockedUntil }: Pick<UserRow, 'lockedUntil'>, now: num
   return (lockedUntil?.getTime() ?? 0) > now;
 }
 
+/** Whether the user's directory has ended their connections. A lock there, which any stranger can cause, ends none. */
+export function isShutOut({ directoryBar }: Pick<UserRow, 'directoryBar'>): boolean {
+  return Boolean(directoryBar) && directoryBar !== 'directoryLocked';
+}
+
 export function idleDeadlineOf({ inactivity, enabled }: AccountSettings, { activeAt }: Timed): number | undefined {
   if (!inactivity?.enabled || (!enabled && inactivity.action === InactivityAction.DISABLE)) return undefined;
   return activeAt.getTime() + millisecondsOf(inactivity.after);
 }
 
-export function passwordDeadlineOf({ passwordExpiry }: AccountSettings, { passwordSetAt }: Timed): number | undefined {
-  const maxAge = passwordExpiry?.enabled ? millisecondsOf(passwordExpiry.maxAge) : 0;
+export function passwordDeadlineOf(
+  { passwordExpiry }: AccountSettings,
+  { passwordSetAt, directoryId }: Timed,
+): number | undefined {
+  const maxAge = passwordExpiry?.enabled && !directoryId ? millisecondsOf(passwordExpiry.maxAge) : 0;
   return maxAge > 0 && passwordSetAt ? passwordSetAt.getTime() + maxAge : undefined;
 }
 
@@ -48,7 +56,7 @@ export function asksFirstChange({ passwordChange }: AccountSettings): boolean {
 }
 
 export function demandOf(settings: AccountSettings, row: UserRow, now: number): Demand | undefined {
-  if (!row.passwordHash) return undefined;
+  if (!row.passwordHash || row.directoryId) return undefined;
   if (row.mustChangePassword) return 'forced';
   if (asksFirstChange(settings) && !row.hasMadeFirstChange) return 'firstSignIn';
   return (passwordDeadlineOf(settings, row) ?? Infinity) <= now ? 'expired' : undefined;

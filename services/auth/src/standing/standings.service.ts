@@ -17,7 +17,7 @@ type Member = Timed & Pick<UserRow, 'id' | 'spec' | 'templateId' | 'wasEnabled' 
 export interface Cause {
   readonly actor?: Actor;
   /** Of the event, if an account is enabled or disabled. */
-  readonly reason: 'administrator' | 'template' | 'site' | 'lockout' | 'inactivity';
+  readonly reason: 'administrator' | 'template' | 'site' | 'lockout' | 'inactivity' | 'authManager';
 }
 
 const NONE = create(AccountSettingsSchema);
@@ -51,7 +51,7 @@ export class Standings {
     const members = await tx.query<Member[]>(
       `SELECT id, spec, template_id AS "templateId", was_enabled AS "wasEnabled", active_at AS "activeAt",
          has_made_first_change AS "hasMadeFirstChange", password_set_at AS "passwordSetAt",
-         last_notice AS "lastNotice", review_at AS "reviewAt"
+         last_notice AS "lastNotice", review_at AS "reviewAt", directory_id AS "directoryId"
        FROM users WHERE site = $1 AND ($2::uuid IS NULL OR id = $2) ORDER BY id FOR NO KEY UPDATE`,
       [site, userId],
     );

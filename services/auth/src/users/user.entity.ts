@@ -1,5 +1,6 @@
 import { ResourceRow } from '@quayside/resources';
 import { Column, Entity } from 'typeorm';
+import type { Bar } from '../managers/auth-manager.ts';
 
 /** Such a column is written by SQL alone, so that saving an administrator's change cannot put back an older value. */
 const BY_SQL = { insert: false, update: false };
@@ -74,4 +75,21 @@ export class UserRow extends ResourceRow {
 
   @Column({ type: 'timestamptz', name: 'last_login_at', nullable: true, ...BY_SQL })
   lastLoginAt!: Date | null;
+
+  /** The `id` of the directory's entry that the account stands for. The columns below say what that entry held. */
+  @Column('text', { name: 'directory_id', nullable: true, ...BY_SQL })
+  directoryId!: string | null;
+
+  @Column('uuid', { name: 'directory_group_ids', array: true, ...BY_SQL })
+  directoryGroupIds!: string[];
+
+  @Column('text', { name: 'directory_keys', array: true, ...BY_SQL })
+  directoryKeys!: string[];
+
+  @Column('text', { name: 'directory_bar', nullable: true, ...BY_SQL })
+  directoryBar!: Bar | null;
+
+  /** Whether the directory chose the template, which then goes when the directory takes it back. */
+  @Column('boolean', { name: 'directory_template', ...BY_SQL })
+  directoryTemplate!: boolean;
 }

@@ -1,12 +1,14 @@
+import { create } from '@bufbuild/protobuf';
 import { timestampFromMs, type Timestamp } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
+import { DirectoryEntrySchema } from '@quayside/contracts/auth/v1/auth_managers';
 import type { User } from '@quayside/contracts/auth/v1/users';
 import type { Transaction } from '@quayside/database';
 import { Clock } from '@quayside/service';
 import { LIVE_SEATS } from '../admission/seats.service.ts';
 import { Groups } from '../groups/groups.service.ts';
 import { readLineages } from '../settings/lineage.ts';
-import { demandOf, idleDeadlineOf, isExpired, isLocked, passwordDeadlineOf } from '../standing/standing.ts';
+import { demandOf, idleDeadlineOf, isExpired, isLocked, isShutOut, passwordDeadlineOf } from '../standing/standing.ts';
 import { homeOf } from './homes.ts';
 import { Ties } from './ties.service.ts';
 import type { UserRow } from './user.entity.ts';
@@ -28,6 +30,7 @@ export class UsersPresenter {
     const memberships = await this.groups.membershipsOf(tx, ids);
     const lineageOf = await readLineages(tx, site, rows);
     await this.ties.present(site, found);
+    const groupNames = await this.groups.namesOf(tx, [...new Set(rows.flatMap((row) => row.directoryGroupIds))]);
     const seats = await tx.query<{ id: string; count: number }[]>(
       `SELECT user_id AS id, count(*)::integer FROM ${LIVE_SEATS} WHERE site = $1 AND user_id = ANY($2) GROUP BY user_id`,
       [site, ids],
@@ -40,7 +43,15 @@ export class UsersPresenter {
       if (row.templateId) resource.template = lineage.template;
       resource.effectiveTemplate = lineage.template;
       resource.effectiveHome = homeOf(resource, settings);
-      resource.isEnabled = settings.enabled === true;
+      resource.isEnabled = settings.enabled === true && !isShutOut(row);
+      if (row.directoryId || row.directoryBar) {
+        const groups = row.directoryGroupIds.flatMap((id) => groupNames.get(id) ?? []).toSorted();
+        resource.directory = create(DirectoryEntrySchema, {
+          groups,
+          sshKeys: row.directoryKeys,
+          refusal: row.directoryBar ?? '',
+        });
+      }
       resource.isExpired = isExpired(settings, now);
       resource.groups = memberships.get(row.id)?.map(({ name }) => name) ?? [];
       resource.hasPassword = Boolean(row.passwordHash);

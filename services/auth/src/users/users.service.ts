@@ -8,6 +8,7 @@ import { invalidField, invalidFields, QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
 import { foldName, ResourceStores, type Draft, type ResourceStore } from '@quayside/resources';
 import { Groups } from '../groups/groups.service.ts';
+import { forgetDirectory } from '../mirror/forget-directory.ts';
 import { GivenPassword } from '../passwords/given-password.service.ts';
 import { DEFAULT_SETTINGS } from '../settings/defaults.ts';
 import { inherit, type Level, type Resolved } from '../settings/inheritance.ts';
@@ -131,6 +132,7 @@ export class Users {
   private async saved(draft: UserDraft, by: Actor): Promise<void> {
     const { tx, row, next, names } = draft;
     if (names('groups')) await this.groups.setMemberships(tx, row.site, row.id, next.groups);
+    if (next.local) await forgetDirectory(tx, row.site, row.id);
     await this.standings.settleUser(tx, row, { actor: by, reason: this.policies.get(tx) ?? 'administrator' });
     Object.assign(row, await tx.findOneBy(UserRow, { id: row.id }));
     if (!this.newPasswords.has(draft)) return;

@@ -72,6 +72,8 @@ const DESCRIPTIONS: Record<StopReason, string> = {
   invalidCommands: 'too many invalid commands in a row',
 };
 const SIGN_OUT_PATIENCE_MS = 60_000;
+/** The auth service has a deadline of its own for a site's directory, of up to a minute. */
+const SIGN_IN = { timeoutMs: 90_000 };
 
 /** Who is on one connection, from before the sign-in until the record of its end. */
 export class Session {
@@ -99,7 +101,8 @@ export class Session {
   async acceptsKey(login: string, publicKey: Uint8Array): Promise<boolean> {
     const { site } = this.caller;
     try {
-      return (await this.dependencies.auth.probeKey({ site, login: sendableText(login), publicKey })).acceptable;
+      return (await this.dependencies.auth.probeKey({ site, login: sendableText(login), publicKey }, SIGN_IN))
+        .acceptable;
     } catch (error) {
       this.dependencies.logger.warn('A key was refused because it could not be checked', { site, login, error });
       return false;
@@ -122,7 +125,7 @@ export class Session {
     this.unfinished = undefined;
     try {
       const request = { site, login: sendableText(login), connection, mayContinue, terms: this.warden.terms() };
-      const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request));
+      const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request), SIGN_IN);
       if (response.missing !== '') {
         // A TLS client may show a certificate that it has for the connection alone.
         if (credentials.some((each) => !('certificateId' in each))) this.unfinished = { login, connection };

@@ -1,0 +1,24 @@
+import { joinPath } from '@quayside/contracts';
+import type { Realm } from '@quayside/contracts/admin/v1/realms';
+import type { AuthManager } from '@quayside/contracts/auth/v1/auth_managers';
+import type { Violation } from '@quayside/errors';
+import { sqlViolations } from './sql.policy.ts';
+
+/** What the field rules cannot say. The realm comes with its secrets. */
+export function realmViolations({ authManager }: Realm): Violation[] {
+  return [...below('authManager', authManager && managerViolations(authManager))];
+}
+
+function* managerViolations(manager: AuthManager): Generator<Violation> {
+  const { kind, groups } = manager;
+  if (kind.case === undefined) yield { field: '', message: 'needs a directory, such as ldap or sql' };
+  if (kind.case === 'sql') yield* below('sql', sqlViolations(kind.value, manager));
+  for (const [index, { group, template }] of groups.entries()) {
+    if (group === undefined && template === undefined)
+      yield { field: `groups[${index}]`, message: 'needs a group, a template or both' };
+  }
+}
+
+function* below(section: string, violations: Iterable<Violation> = []): Generator<Violation> {
+  for (const { field, message } of violations) yield { field: joinPath(section, field), message };
+}

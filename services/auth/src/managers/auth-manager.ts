@@ -1,0 +1,51 @@
+import type { Passwords } from '../passwords/passwords.service.ts';
+import type { Refusal } from '../sign-in/refusals.ts';
+
+/** Why a directory keeps a person out, whatever their credential. */
+export type Bar = Extract<Refusal, 'accountDisabled' | 'accountExpired' | 'directoryLocked' | 'notAdmitted' | 'gone'>;
+
+/** Somebody whom a directory knows. What it leaves undefined is for administrators to set. */
+export interface Person {
+  /** The name of their account here, however they spelt it. */
+  readonly login: string;
+  /** Outlasts a change of the login, and never passes to a namesake. */
+  readonly id?: string;
+  readonly fullName?: string;
+  readonly email?: string;
+  /** A path in the site's tree. */
+  readonly home?: string;
+  /** `home` is only for an account that has none. */
+  readonly keepsHome?: boolean;
+  readonly template?: string;
+  /** Every name by which a mapping may refer to one of their groups. */
+  readonly groups?: readonly string[];
+  /** In any form that a user's `sshKeys` takes. Those that cannot be read are left out. */
+  readonly sshKeys?: readonly string[];
+  readonly bar?: Bar;
+}
+
+/** One sign-in, test or refresh. */
+export interface Inquiry {
+  /** Aborts when the time is up or the inquiry is over. Whatever was opened for it must then be let go. */
+  readonly signal: AbortSignal;
+  /** Names a part of the work, such as "Connect to ldap://a", for `quayside auth test` and for errors. */
+  step<Result>(name: string, work: () => Promise<Result>): Promise<Result>;
+}
+
+/** A kind of directory. Each method throws if the directory gives no clear answer, which denies and changes nothing. */
+export interface AuthManager<Found extends Person = Person> {
+  /** IDs are compared only while this stays the same. It names the directory, and not the way to it. */
+  readonly source: string;
+  /** Set if it cannot look anybody up, so that `find` gives a person for every login. */
+  readonly isBlind?: boolean;
+  /** The login is as the client typed it. */
+  find(login: string, inquiry: Inquiry): Promise<Found | undefined>;
+  /** The password is never empty. */
+  checkPassword(person: Found, password: string, inquiry: Inquiry): Promise<'right' | Refusal>;
+  /** Everybody, in pages of at most 1,000. */
+  list?(inquiry: Inquiry): AsyncIterable<readonly Person[]>;
+}
+
+export interface ManagerTools {
+  readonly passwords: Passwords;
+}
