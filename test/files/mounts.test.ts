@@ -12,6 +12,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
+import { BackupPartService } from '@quayside/contracts/api/v1/backup_parts';
 import { EncryptionService } from '@quayside/contracts/vfs/v1/encryption';
 import { Right } from '@quayside/contracts/vfs/v1/folders';
 import { JournalService } from '@quayside/contracts/vfs/v1/journal';
@@ -291,6 +292,19 @@ describe('a mount', () => {
       ['/bulk/3', missing.target],
     ]);
     expect(existsSync(missing.target)).toBe(true);
+  });
+
+  it('is not restored onto a folder that another site has taken since', async () => {
+    await sites.createSite({ site: { name: 'former' } });
+    const { path, target } = await withMount({ site: 'former' });
+    const parts = backends.client('admin', BackupPartService, 'vfs');
+    const scope = { sites: ['former'] };
+    const { part } = await parts.readBackupPart({ scope });
+    await mounts.deleteMount({ site: 'former', path });
+    await mounts.createMount({ site, mount: { path: '/taken', target: join(target, 'in'), create: true } });
+    await expect(parts.restoreBackupPart({ part, scope })).rejects.toMatchObject(refusal('conflict', 'another site'));
+    await parts.restoreBackupPart({ part, scope, withoutFolders: ['former'] });
+    expect((await mounts.listMounts({ site: 'former' })).mounts).toEqual([]);
   });
 
   it("reaches no secret, no staging area and no other site's files", async () => {

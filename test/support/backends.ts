@@ -34,8 +34,8 @@ export interface Backends {
   readonly nats: Supervised;
   /** Starts a service in this process. It is stopped with the backends, if not before. */
   start(definition: ServiceDefinition, environment?: NodeJS.ProcessEnv): Promise<RunningService>;
-  /** A client that calls with the certificate of `caller`. */
-  client<Service extends DescService>(caller: ServiceName, service: Service): Client<Service>;
+  /** A client that calls with the certificate of `caller`. `holder` chooses among the services that have a contract. */
+  client<Service extends DescService>(caller: ServiceName, service: Service, holder?: ServiceName): Client<Service>;
   /** A client of public RPCs, which calls as the admin service does for an administrator. */
   adminClient<Service extends DescService>(
     service: Service,
@@ -110,7 +110,7 @@ export async function startBackends(): Promise<Backends> {
       services.add(service);
       return service;
     },
-    client: (caller, service) => peersOf(caller).client(service),
+    client: (caller, service, holder) => peersOf(caller).client(service, holder),
     adminClient(service, actor = { administrator: 'admin' }) {
       const calls = service.methods.map((method) => [
         method.localName,

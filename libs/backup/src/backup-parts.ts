@@ -85,6 +85,7 @@ export class BackupParts {
     }
     // Temporary tables hide the real ones, and would outlive the transaction.
     await tx.query(`DISCARD TEMP; SET LOCAL search_path = ${live}`);
+    for (const site of scope.sites) await plan.replaced?.(tx, site);
   }
 }
 

@@ -18,6 +18,8 @@ export interface BackupPlan {
   readonly siteColumns?: Readonly<Record<string, string>>;
   /** Runs in the restore's transaction before a site's rows are replaced, for what is derived from them. */
   readonly replacing?: (tx: Transaction, site: string) => Promise<void>;
+  /** Runs there once all rows are in place, and may refuse what a site has been given. */
+  readonly replaced?: (tx: Transaction, site: string) => Promise<void>;
 }
 
 const OF_EVERY_SERVICE = ['migrations', 'outbox', 'inbox'];

@@ -1,6 +1,7 @@
 import type { BackupPlan } from '@quayside/backup';
+import { QuaysideError } from '@quayside/errors';
 import { untieStates } from './encryption/states.repository.ts';
-import { mountsOf, retireMount } from './mounts/mounts.repository.ts';
+import { mountSharedWithOthers, mountsOf, retireMount } from './mounts/mounts.repository.ts';
 import { doubtUsage } from './quotas/usage.repository.ts';
 import { touchLayout } from './sites/layout.repository.ts';
 
@@ -13,5 +14,13 @@ export const BACKUP_PLAN: BackupPlan = {
     await untieStates(tx, site);
     await touchLayout(tx, site);
     await doubtUsage(tx, site, ['/']);
+  },
+  async replaced(tx, site): Promise<void> {
+    const path = await mountSharedWithOthers(tx, site);
+    if (path === undefined) return;
+    throw new QuaysideError(
+      'conflict',
+      `The mount ${path} of the site "${site}" leads to a folder that another site uses here; restore it without its folders`,
+    );
   },
 };

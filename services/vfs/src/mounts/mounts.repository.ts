@@ -62,6 +62,17 @@ export async function isMountedByOthers(db: Transaction, site: string, folder: s
   return rows.length > 0;
 }
 
+/** The path of a mount of the site whose target overlaps that of another site's mount. */
+export async function mountSharedWithOthers(db: Transaction, site: string): Promise<string | undefined> {
+  const [row] = await db.query<{ key: string }[]>(
+    `SELECT own.key FROM mounts own JOIN mounts other ON other.site <> own.site
+       AND (starts_with(own.outside || '/', other.outside || '/') OR starts_with(other.outside || '/', own.outside || '/'))
+     WHERE own.site = $1 ORDER BY own.key LIMIT 1`,
+    [site],
+  );
+  return row?.key;
+}
+
 async function specs(db: Transaction, sql: string, site: string): Promise<Mount[]> {
   return (await db.query<{ spec: Buffer }[]>(sql, [site])).map(({ spec }) => fromBinary(MountSchema, spec));
 }
