@@ -1,7 +1,13 @@
 import { create } from '@bufbuild/protobuf';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { InactivityAction, LockoutAction } from '@quayside/contracts/auth/v1/policies';
-import { AccountSettingsSchema, LoginMessageMode, SshSignIn, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
+import {
+  AccountSettingsSchema,
+  LoginMessageMode,
+  SecondFactor,
+  SshSignIn,
+  TlsSignIn,
+} from '@quayside/contracts/auth/v1/settings';
 import { DEFAULT_COMPLEXITY } from '@quayside/password-policy';
 
 const DAY_MS = 86_400_000;
@@ -14,6 +20,7 @@ export const DEFAULT_SETTINGS = create(AccountSettingsSchema, {
   protocols: { sftp: true, scp: true, ftp: true, ftps: true, http: true, https: true },
   sshSignIn: SshSignIn.EITHER,
   tlsSignIn: TlsSignIn.PASSWORD,
+  secondFactor: SecondFactor.NONE,
   idleTimeout: durationFromMs(15 * 60_000),
   tokenLifetime: durationFromMs(60 * 60_000),
   ftp: {

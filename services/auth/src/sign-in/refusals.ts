@@ -8,6 +8,7 @@ export const REFUSALS = {
   sharedCertificate: 'The certificate is tied to several accounts, so the client must give a login',
   credentialNotAllowed: 'The account does not sign in with this kind of credential',
   missingCredential: 'The account needs two credentials, and only one was given',
+  missingCode: 'The sign-in needs a code, which the client did not give and cannot be asked for',
   protocolNotAllowed: 'The account may not use this protocol',
   accountDisabled: 'The account is disabled',
   accountExpired: 'The account has expired',

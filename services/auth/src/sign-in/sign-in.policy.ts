@@ -1,4 +1,4 @@
-import { SshSignIn, TlsSignIn, type AccountSettings } from '@quayside/contracts/auth/v1/settings';
+import { SecondFactor, SshSignIn, TlsSignIn, type AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import type { Refusal } from './refusals.ts';
 
 /** Over SSH the proof is a key. Over the other protocols it is a certificate. */
@@ -38,6 +38,10 @@ export function takesKeys(settings: AccountSettings): boolean {
 
 export function takesPasswords(settings: AccountSettings, protocol: string): boolean {
   return modeOf(settings, protocol) !== 'proof';
+}
+
+export function needsSecondFactor({ secondFactor }: AccountSettings): boolean {
+  return secondFactor !== SecondFactor.NONE;
 }
 
 export function hasRightCredential({ password, proof }: Evidence): boolean {

@@ -26,6 +26,7 @@ import {
   judge,
   judgeAccount,
   judgeStranger,
+  needsSecondFactor,
   takesPasswords,
   type Verdict,
 } from './sign-in.policy.ts';
@@ -86,6 +87,7 @@ export class SignIn {
     const byPassword =
       request.token === '' && request.password !== undefined && takesPasswords(principal.settings, protocolOf(request));
     if (request.newPassword !== undefined && !byPassword) return this.refuse(request, row, 'credentialNotAllowed');
+    if (request.token === '' && needsSecondFactor(principal.settings)) return this.refuse(request, row, 'missingCode');
     const objection = await this.admission.admit(request, principal);
     if (objection) return this.turnAway(request, row, objection);
     if (byPassword) return this.finishByPassword(request, row, principal);

@@ -5,11 +5,19 @@ import type { UserRow } from '../users/user.entity.ts';
 /** The basis, a digest of all that a sign-in by password or certificate rests on, then a count of revocations. */
 export function stampOf(
   row: UserRow,
-  { enabled, tlsSignIn }: AccountSettings,
+  { enabled, tlsSignIn, secondFactor }: AccountSettings,
   fingerprints: string[],
   mustChange: boolean,
 ): string {
-  const facts = JSON.stringify([row.id, row.passwordHash, mustChange, enabled, tlsSignIn, fingerprints.toSorted()]);
+  const facts = JSON.stringify([
+    row.id,
+    row.passwordHash,
+    mustChange,
+    enabled,
+    tlsSignIn,
+    secondFactor,
+    fingerprints.toSorted(),
+  ]);
   return `${createHash('sha256').update(facts).digest('base64url')}.${row.revocations}`;
 }
 
