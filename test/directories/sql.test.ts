@@ -1,17 +1,18 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { chownSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { hash as bcrypt } from '@node-rs/bcrypt';
 import { WhenGone } from '@quayside/contracts/auth/v1/auth_managers';
 import { StoredPasswords } from '@quayside/contracts/auth/v1/sql';
 import { parsePublicKeys } from '@quayside/ssh-keys';
-import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { makeSshKey, openSshClient, requirePeers, start, temporaryFolder, waitFor } from '../support/index.ts';
 import { query } from '../support/query.ts';
+import { testAdministrators } from './administrators.suite.ts';
 import * as stage from './stage.ts';
 
 const { api, audited, backends, cli, outcomeOf, refresh, setManager, signIns, site, uploads, userOf } = stage;
@@ -226,7 +227,7 @@ describe('a sign-in', () => {
     await add('ann');
     const [{ service: admin }, { service: auth }] = [await import('@quayside/admin'), await import('@quayside/auth')];
     await Promise.all([stage.services.admin.stop(), stage.services.auth.stop()]);
-    await backends.start(auth);
+    stage.services.auth = await backends.start(auth);
     const request = { site, login: 'ann', password, connection: { id: 'b', protocol: 'sftp' } };
     const outcome = await waitFor('a sign-in', () => signIns.signIn(request)).finally(() => backends.start(admin));
     expect(outcome.principal.login).toBe('ann');
@@ -284,13 +285,13 @@ describe('a refresh', () => {
     await add('ann');
     await refresh();
     const configuration = { apiVersion: 'quayside/v1', sites: [{ site: { name: site } }] };
-    const { service: rules } = await import('@quayside/rules');
-    await backends.start(rules);
-    const { changes } = await waitFor('the plan', () =>
-      api.configuration.applyConfiguration({ configuration, prune: true, dryRun: true }),
-    );
+    const { changes } = await api.configuration.applyConfiguration({ configuration, prune: true, dryRun: true });
     expect(changes.filter(({ kind }) => kind === 'user')).toEqual([]);
   });
+});
+
+describe('administrators from a directory', () => {
+  testAdministrators({ sql: { ...postgres, groupsQuery }, people, add, password });
 });
 
 describe('a database that hangs', () => {
@@ -350,6 +351,18 @@ describe('the settings', () => {
     expect([shown, ...rows.flatMap(Object.values)].join()).not.toContain(READER.password);
   });
 
+  test('come back from a backup with their secret, and can be overridden there', async () => {
+    await add('ann');
+    const passphrase = 'a long passphrase of a backup';
+    const { archive } = await api.backup.createBackup({ passphrase, sites: [site] });
+    await setManager(undefined);
+    const restore = (overrides) => api.backup.restoreBackup({ archive, passphrase, replace: true, overrides });
+    await restore([]);
+    expect(await signIn('ann')).toBe('in');
+    await restore([{ site: { name: site }, updateMask: { paths: ['auth_manager'] } }]);
+    expect(await signIn('ann')).toBe('unknownLogin');
+  });
+
   test('are tried by quayside auth test, which names the step that fails', async () => {
     await add('ann');
     const passed = await cli(['auth', 'test', 'ann', '--password-stdin'], { input: password });
@@ -370,6 +383,23 @@ describe('the settings', () => {
     ]);
     expect(await logins()).toEqual([]);
   });
+});
+
+test("PostgreSQL's certificate is checked against the given authority", async () => {
+  const [{ folder }] = await backends.query(`SELECT current_setting('data_directory') AS folder`);
+  const { uid, gid } = statSync(folder);
+  for (const type of ['crt', 'key']) {
+    const path = join(folder, `server.${type}`);
+    writeFileSync(path, readFileSync(join(dirname(backends.caFile), `api.${type}`)), { mode: 0o600 });
+    chownSync(path, uid, gid);
+  }
+  await backends.query('ALTER SYSTEM SET ssl = on');
+  await backends.query('SELECT pg_reload_conf()');
+  await add('ann');
+  await use({ tls: undefined, ca: readFileSync(backends.caFile, 'utf8') });
+  await waitFor('a sign-in', async () => (await signIn('ann')) === 'in');
+  await use({ tls: undefined });
+  expect((await api.authManager.testAuthManager({ site, login: 'ann' })).steps[0].failure).toContain('certificate');
 });
 
 describe.runIf(requirePeers('unixodbc', 'odbc-sqlite', 'odbc-postgresql', 'sftp'))('ODBC', () => {
@@ -414,6 +444,14 @@ describe.runIf(requirePeers('unixodbc', 'odbc-sqlite', 'odbc-postgresql', 'sftp'
     expect(outcomes).toEqual(['in', 'accountDisabled', 'unknownLogin', 'badPassword']);
     expect(await refresh()).toMatchObject({ found: 3, changed: 0, error: '' });
     expect((await userOf('zoë')).directory.groups).toEqual(['Guests']);
+  });
+
+  test('says what to install when its binding cannot be loaded', async () => {
+    vi.stubEnv('NODE_OPTIONS', '--no-addons');
+    onTestFinished(() => void vi.unstubAllEnvs());
+    await useSource('sqlite');
+    const { steps } = await api.authManager.testAuthManager({ site, login: 'ann' });
+    expect(steps[0].failure).toContain('apt-get install g++ unixodbc-dev');
   });
 
   test('names a missing data source, and lets go of one that hangs', async () => {

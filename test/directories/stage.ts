@@ -8,15 +8,16 @@ import { AuditService } from '@quayside/contracts/audit/v1/audit';
 import { PrincipalService, SignInService } from '@quayside/contracts/auth/v1/sign_in';
 import { service as gateway } from '@quayside/gateway';
 import { service as keys } from '@quayside/keys';
+import { service as rules } from '@quayside/rules';
 import { PORTS } from '@quayside/service/ports';
 import { service as vfs } from '@quayside/vfs';
 import { afterAll } from 'vitest';
 import { clientOf } from '../admin/api-clients.ts';
 import { LAUNCHER, run, sftp, startBackends, temporaryFolder, waitFor } from '../support/index.ts';
 
-// Every service but rules, in the process of the test file that imports this, with real clients in front.
+// Every service, in the process of the test file that imports this, with real clients in front.
 export const backends = await startBackends();
-const definitions = { auth, admin, audit, keys, vfs, gateway };
+const definitions = { auth, admin, audit, keys, rules, vfs, gateway };
 export const services = Object.fromEntries(
   await Promise.all(Object.entries(definitions).map(async ([name, each]) => [name, await backends.start(each)])),
 );

@@ -3,6 +3,7 @@ import { maskOf } from '@quayside/contracts';
 import {
   AdministratorSchema,
   GrantSchema,
+  Identity,
   type Administrator,
   type Grant,
 } from '@quayside/contracts/auth/v1/administrators';
@@ -19,6 +20,8 @@ import { jsonOf, printOutcome, printPages, type OutputOptions } from '../output/
 
 interface Options extends OutputOptions, PasswordOptions {
   readonly description?: string;
+  readonly directory?: boolean;
+  readonly group?: string;
   readonly grant?: Grant[];
   readonly revoke?: Grant[];
   readonly revokeAll?: boolean;
@@ -35,16 +38,19 @@ export function define(administrators: Command): void {
       ),
     ),
   );
-  addAccountOptions(subcommand(administrators, 'add <login>', 'Add an administrator')).action(
-    async (login: string, options: Options) => {
+  addAccountOptions(subcommand(administrators, 'add <login>', 'Add an administrator'))
+    .option('--directory', "the server's auth manager checks the password")
+    .option('--group <name>', "the grants are for the members of this group of the server's auth manager")
+    .action(async (login: string, options: Options) => {
       const password = await passwordOf(administrators, login, options);
-      const given = { login, password: password?.text, description: options.description, grants: options.grant };
+      const { description, grant: grants, directory, group } = options;
+      const identity = directory || group !== undefined ? Identity.DIRECTORY : undefined;
+      const given = { login, password: password?.text, description, grants, identity, group };
       const reply = await withClient(administrators, (client) =>
         client.administrator.createAdministrator({ administrator: given }),
       );
       print(options, `Added the administrator "${login}".`, reply.administrator, password);
-    },
-  );
+    });
   addAccountOptions(subcommand(administrators, 'update <login>', 'Change what the options name'))
     .option('--revoke <grant>', 'take this grant away; may be repeated', collectGrant)
     .option('--revoke-all', 'take away every grant but those of --grant')

@@ -11,6 +11,8 @@ import { harmless, jsonLine } from '../output/text.ts';
 
 const POLL_MS = 300;
 
+type TestOptions = SiteOptions & PasswordOptions & { readonly administrator?: boolean };
+
 export function define(auth: Command): void {
   addSecretOptions(
     siteCommand(
@@ -19,7 +21,9 @@ export function define(auth: Command): void {
       'Try a login on the auth manager, step by step. The exit status is 1 if one fails.',
     ),
     'password',
-  ).action((login: string, options: SiteOptions & PasswordOptions) => test(auth, login, options));
+  )
+    .option('--administrator', "ask the administrators' directory, and not a site's")
+    .action((login: string, options: TestOptions) => test(auth, login, options));
 
   siteCommand(auth, 'refresh [login]', 'Bring one account, or all, up to date with the directory')
     .option('--no-wait', 'of all accounts: do not wait for the end')
@@ -46,8 +50,9 @@ export function define(auth: Command): void {
   });
 }
 
-async function test(auth: Command, login: string, options: SiteOptions & PasswordOptions): Promise<void> {
-  const { site, askPassword, passwordStdin: stdin, passwordEnv: env } = options;
+async function test(auth: Command, login: string, options: TestOptions): Promise<void> {
+  const { askPassword, passwordStdin: stdin, passwordEnv: env } = options;
+  const site = options.administrator ? '' : options.site;
   const password = await readSecret('password', { asks: askPassword ? 1 : 0, stdin, env });
   const trial = await withClient(auth, ({ authManager }) => authManager.testAuthManager({ site, login, password }));
   if (!trial.passed) process.exitCode = 1;

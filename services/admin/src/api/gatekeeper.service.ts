@@ -22,6 +22,9 @@ export interface Caller {
   readonly connection: MessageInitShape<typeof ConnectionSchema>;
 }
 
+/** The auth service has a deadline of its own for a directory, of up to a minute. */
+const DIRECTORY_TIMEOUT_MS = 90_000;
+
 const { openSession, changeOwnPassword } = AdministratorSessionService.method;
 
 /** Decides who is calling, and whether that credential, from that address, may make such a call anywhere. */
@@ -51,11 +54,10 @@ export class Gatekeeper {
     }
     if (isOpen) return new Authority(create(ActorSchema, { connection }), []);
 
-    const { login, grants, credential, mustChangePassword, isExpiringToken } = await this.administrators.authenticate({
-      authorization,
-      connection,
-      policy: settings?.administratorPolicy,
-    });
+    const { login, grants, credential, mustChangePassword, isExpiringToken } = await this.administrators.authenticate(
+      { authorization, connection, policy: settings?.administratorPolicy },
+      settings?.authManager && { timeoutMs: DIRECTORY_TIMEOUT_MS },
+    );
     const actor = create(ActorSchema, { administrator: login, connection: { ...connection, credential } });
     const authority = new Authority(actor, grants);
     if (mustChangePassword && !isCallOf(changeOwnPassword, method)) {

@@ -6,9 +6,15 @@ import { cipherViolations } from '../tls/cipher.policy.ts';
 
 const MINUTE_MS = 60_000;
 const LOCK_MINUTES = [30, 60, 90];
+const ONLY_FOR_USERS = ['refreshEvery', 'createOnlyAtSignIn', 'whenGone', 'groups', 'createTemplates'];
 
 export function* serverViolations(settings: ServerSettings): Generator<Violation> {
   yield* cipherViolations(ServerSettingsSchema, settings);
+  const { groups = [], ...manager } = settings.authManager ?? {};
+  for (const [name, value] of Object.entries({ ...manager, groups: groups[0] })) {
+    if (value !== undefined && ONLY_FOR_USERS.includes(name))
+      yield { field: `authManager.${name}`, message: "is only for a site's users" };
+  }
   const policy = settings.administratorPolicy;
   const { idleMs } = administratorLimitsOf(policy);
   if (idleMs !== 0 && (idleMs < MINUTE_MS || idleMs > 9999 * MINUTE_MS)) {

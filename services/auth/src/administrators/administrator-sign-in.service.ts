@@ -15,6 +15,7 @@ import { AdministratorLockout } from './administrator-lockout.service.ts';
 import { AdministratorSessions } from './administrator-sessions.service.ts';
 import { AdministratorRow } from './administrator.entity.ts';
 import { Administrators } from './administrators.service.ts';
+import { DirectoryAdministrators } from './directory-administrators.service.ts';
 import { Grants } from './grants.service.ts';
 
 const MINUTE_MS = 60_000;
@@ -36,6 +37,7 @@ export class AdministratorSignIn {
 
   constructor(
     private readonly administrators: Administrators,
+    private readonly external: DirectoryAdministrators,
     private readonly grants: Grants,
     private readonly tokens: Tokens,
     private readonly sessions: AdministratorSessions,
@@ -78,8 +80,13 @@ export class AdministratorSignIn {
     const colon = pair.indexOf(':');
     if (colon < 0 || pair.includes('\0')) return this.refuse({ connection }, 'badCredential');
     const login = pair.slice(0, colon);
-    const row = await this.database.use((manager) => this.administrators.store.find(manager, '', login));
-    const fault = await this.passwords.faultOf(row?.passwordHash, pair.slice(colon + 1));
+    const password = pair.slice(colon + 1);
+    const named = await this.database.use((manager) => this.administrators.store.find(manager, '', login));
+    const { row, fault, message } = (await this.external.examine(login, password, named)) ?? {
+      row: named,
+      fault: await this.passwords.faultOf(named?.passwordHash, password),
+    };
+    if (fault === 'directoryUnavailable') return this.refuse({ administrator: login, connection }, fault, message);
     if (!row) return this.refuse({ administrator: login, connection }, 'unknownLogin');
     const actor = this.actorOf(row, connection);
     const attempt = { administratorId: row.id, actor, isRight: !fault };
@@ -129,17 +136,25 @@ export class AdministratorSignIn {
     return create(ActorSchema, { administrator: this.administrators.store.specOf(row).login, connection });
   }
 
-  private async admit(row: AdministratorRow, { administrator: login, connection }: Actor): Promise<Admitted> {
+  private async admit(row: AdministratorRow, actor: Actor): Promise<Admitted> {
+    const { fault, message, grants: ofGroups } = await this.external.confirm(row);
+    if (fault) return this.refuse(actor, fault, message);
     const now = this.clock.now();
     if (now - (row.lastUsedAt?.getTime() ?? 0) >= MINUTE_MS) {
       await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [row.id, new Date(now)]);
     }
-    const grants = await this.database.use((manager) => this.grants.of(manager, row));
-    return { login, grants, credential: connection?.credential };
+    const grants = await this.database.use((manager) =>
+      this.grants.of(manager, { grants: [...row.grants, ...ofGroups] }),
+    );
+    return { login: actor.administrator, grants, credential: actor.connection?.credential };
   }
 
-  private async refuse(actor: MessageInitShape<typeof ActorSchema>, reason: keyof typeof REASONS): Promise<never> {
-    await this.outbox.record({ type: 'administrator.loginFailed', actor, reason, message: REASONS[reason] });
+  private async refuse(
+    actor: MessageInitShape<typeof ActorSchema>,
+    reason: keyof typeof REASONS,
+    detail: string = REASONS[reason],
+  ): Promise<never> {
+    await this.outbox.record({ type: 'administrator.loginFailed', actor, reason, message: detail });
     const message =
       reason === 'sessionExpired'
         ? 'The session has ended; sign in again'

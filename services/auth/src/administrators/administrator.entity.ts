@@ -27,4 +27,8 @@ export class AdministratorRow extends ResourceRow {
 
   @Column('timestamptz', { name: 'locked_until', ...OF_SIGN_IN })
   lockedUntil!: Date | null;
+
+  /** Of the directory's entry that first had this login. */
+  @Column('text', { name: 'directory_id', ...OF_SIGN_IN })
+  directoryId!: string | null;
 }

@@ -6,6 +6,7 @@ import { AdministratorSessions } from './administrator-sessions.service.ts';
 import { AdministratorSignIn } from './administrator-sign-in.service.ts';
 import { AdministratorsController } from './administrators.controller.ts';
 import { Administrators } from './administrators.service.ts';
+import { DirectoryAdministrators } from './directory-administrators.service.ts';
 import { FirstAdministrator } from './first-administrator.service.ts';
 import { Grants } from './grants.service.ts';
 import { HomeClaimsController } from './home-claims.controller.ts';
@@ -19,6 +20,7 @@ export const ADMINISTRATOR_PROVIDERS: Provider[] = [
   AdministratorSessions,
   AdministratorSessionsController,
   AdministratorSignIn,
+  DirectoryAdministrators,
   FirstAdministrator,
   Grants,
   HomeClaimsController,

@@ -1,7 +1,7 @@
 import { create } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
-import { AdministratorSchema, type Administrator } from '@quayside/contracts/auth/v1/administrators';
+import { AdministratorSchema, Identity, type Administrator } from '@quayside/contracts/auth/v1/administrators';
 import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { hasCode, invalidField, invalidFields, QuaysideError } from '@quayside/errors';
@@ -20,7 +20,7 @@ import { runsServer } from './roles.ts';
 
 type AdministratorDraft = Draft<typeof AdministratorSchema, AdministratorRow>;
 
-/** A password, or a token that does not expire, of an administrator with the server role. */
+/** A password, or a token that does not expire, of a built-in administrator with the server role. */
 interface WayIn {
   readonly administratorId: string;
   readonly tokenId?: string;
@@ -65,7 +65,9 @@ export class Administrators {
   /** Refuses a change after which nobody could administer the server. */
   async keepWayIn(tx: Transaction, isLost: (way: WayIn) => boolean): Promise<void> {
     await this.database.lock(tx, 'ways in');
-    const rows = (await tx.find(AdministratorRow)).filter(({ grants }) => runsServer(grants));
+    const rows = (await tx.find(AdministratorRow)).filter(
+      (row) => runsServer(row.grants) && this.store.specOf(row).identity !== Identity.DIRECTORY,
+    );
     const tokens = await tx.findBy(TokenRow, { expiresAt: IsNull() });
     const ways: WayIn[] = rows.flatMap(({ id: administratorId, passwordHash }) => [
       ...(passwordHash ? [{ administratorId }] : []),
@@ -84,11 +86,15 @@ export class Administrators {
     const { tx, row, next, previous, dryRun, names } = draft;
     if (names('grants'))
       ({ grants: next.grants, stored: row.grants } = await this.grants.resolve(tx, next.grants, dryRun));
-    const changed = await this.passwords.apply(draft);
+    const isBuiltIn = next.identity !== Identity.DIRECTORY;
+    if (isBuiltIn && next.group !== undefined) throw invalidField('group', 'needs identity: directory');
+    if (!isBuiltIn && next.password !== undefined) throw invalidField('password', 'is kept in the directory');
+    const changed = await this.passwords.apply(isBuiltIn ? draft : { ...draft, names: () => true });
     if (changed.length > 0) await this.judgePassword(draft);
     if (next.automation) row.mustChangePassword = false;
     if (previous) {
-      const isLost = (way: WayIn): boolean => !runsServer(next.grants) || (!way.tokenId && !row.passwordHash);
+      const isLost = (way: WayIn): boolean =>
+        !isBuiltIn || !runsServer(next.grants) || (!way.tokenId && !row.passwordHash);
       await this.keepWayIn(tx, (way) => way.administratorId === row.id && isLost(way));
     }
     return changed;

@@ -54,7 +54,7 @@ export class Grants {
     return { grants: all.map(({ grant }) => grant), stored: all.map(({ stored }) => stored) };
   }
 
-  async of(manager: Transaction, { grants }: AdministratorRow): Promise<Grant[]> {
+  async of(manager: Transaction, { grants }: Pick<AdministratorRow, 'grants'>): Promise<Grant[]> {
     const ids = grants.flatMap(({ templateId }) => templateId ?? []);
     const rows = ids.length > 0 ? await manager.findBy(TemplateRow, { id: In(ids) }) : [];
     return grants.flatMap(({ role, templateId }) => {

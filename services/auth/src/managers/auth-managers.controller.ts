@@ -4,6 +4,7 @@ import { Outbox } from '@quayside/events';
 import { RpcController, type CallContext, type Reply } from '@quayside/service';
 import { Refreshes } from '../mirror/refresh.job.ts';
 import { Refresher } from '../mirror/refresher.service.ts';
+import { SERVER } from '../realms/realms.service.ts';
 import { SiteCopies } from '../sites/site-copies.service.ts';
 import { Directories } from './directories.service.ts';
 import type { Directory } from './directory.ts';
@@ -54,7 +55,7 @@ export class AuthManagersController {
   }
 
   private async directoryOf(site: string): Promise<Directory> {
-    await this.sites.refresh(site);
+    if (site !== SERVER) await this.sites.refresh(site);
     return this.directories.require(site);
   }
 }

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Realm } from '@quayside/contracts/admin/v1/realms';
 import { QuaysideError } from '@quayside/errors';
 import { Passwords } from '../passwords/passwords.service.ts';
-import { Realms } from '../realms/realms.service.ts';
+import { Realms, SERVER } from '../realms/realms.service.ts';
 import { Directory } from './directory.ts';
 import { createManager } from './kinds.ts';
 
@@ -31,7 +31,8 @@ export class Directories {
 
   async require(site: string): Promise<Directory> {
     const directory = await this.of(site);
-    if (!directory) throw new QuaysideError('conflict', `The site "${site}" has no auth manager`);
+    const holder = site === SERVER ? 'The server' : `The site "${site}"`;
+    if (!directory) throw new QuaysideError('conflict', `${holder} has no auth manager`);
     return directory;
   }
 }

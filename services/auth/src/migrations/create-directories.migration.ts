@@ -5,6 +5,7 @@ export class CreateDirectories implements MigrationInterface {
 
   async up(runner: QueryRunner): Promise<void> {
     await runner.query(`
+      ALTER TABLE administrators ADD directory_id text;
       ALTER TABLE site_copies ADD sealed_realm bytea;
       ALTER TABLE users
         ADD directory_id text,
@@ -27,6 +28,7 @@ export class CreateDirectories implements MigrationInterface {
       DROP TABLE user_refreshes;
       ALTER TABLE users DROP directory_id, DROP directory_group_ids, DROP directory_keys, DROP directory_bar,
         DROP directory_template, DROP directory_seen_at;
+      ALTER TABLE administrators DROP directory_id;
       ALTER TABLE site_copies DROP sealed_realm;
     `);
   }

@@ -4,7 +4,6 @@ import { foldName } from '@quayside/resources';
 import type { Bar, Person } from '../managers/auth-manager.ts';
 import type { Directory } from '../managers/directory.ts';
 import { normalSshKeys } from '../users/ssh-keys.ts';
-import type { UserRow } from '../users/user.entity.ts';
 
 /** A person in the site's terms. */
 export interface Entry {
@@ -46,7 +45,7 @@ export function isNamedById({ id }: Entry): boolean {
 }
 
 /** Whether the account was made for an earlier person with this login. */
-export function isOfAnother({ directoryId: held }: UserRow, entry: Entry): boolean {
+export function isOfAnother({ directoryId: held }: { directoryId: string | null }, entry: Entry): boolean {
   if (held === null || held === entry.id || held.endsWith('\n') || !isNamedById(entry)) return false;
   return held.split('\n')[0] === entry.id.split('\n')[0];
 }
