@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { chownSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { hash as bcrypt } from '@node-rs/bcrypt';
@@ -11,6 +11,7 @@ import { StoredPasswords } from '@quayside/contracts/auth/v1/sql';
 import { parsePublicKeys } from '@quayside/ssh-keys';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { makeSshKey, openSshClient, requirePeers, start, temporaryFolder, waitFor } from '../support/index.ts';
+import { offerPostgresTls } from '../support/postgres-tls.ts';
 import { query } from '../support/query.ts';
 import { testAdministrators } from './administrators.suite.ts';
 import * as stage from './stage.ts';
@@ -386,18 +387,10 @@ describe('the settings', () => {
 });
 
 test("PostgreSQL's certificate is checked against the given authority", async () => {
-  const [{ folder }] = await backends.query(`SELECT current_setting('data_directory') AS folder`);
-  const { uid, gid } = statSync(folder);
-  for (const type of ['crt', 'key']) {
-    const path = join(folder, `server.${type}`);
-    writeFileSync(path, readFileSync(join(dirname(backends.caFile), `api.${type}`)), { mode: 0o600 });
-    chownSync(path, uid, gid);
-  }
-  await backends.query('ALTER SYSTEM SET ssl = on');
-  await backends.query('SELECT pg_reload_conf()');
+  await offerPostgresTls(backends);
   await add('ann');
   await use({ tls: undefined, ca: readFileSync(backends.caFile, 'utf8') });
-  await waitFor('a sign-in', async () => (await signIn('ann')) === 'in');
+  expect(await signIn('ann')).toBe('in');
   await use({ tls: undefined });
   expect((await api.authManager.testAuthManager({ site, login: 'ann' })).steps[0].failure).toContain('certificate');
 });

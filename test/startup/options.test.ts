@@ -1,12 +1,13 @@
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { chownSync, copyFileSync, existsSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { Authority, isPortFree } from '@quayside/embedded';
 import { SERVICE_PORTS } from '@quayside/service/ports';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { prepareInstance, requirePeers, sftp, startBackends, temporaryFolder, waitFor } from '../support/index.ts';
+import { offerPostgresTls } from '../support/postgres-tls.ts';
 import type { Backends, Instance } from '../support/index.ts';
 import { query } from '../support/query.ts';
 
@@ -21,15 +22,8 @@ const urlOf = (database: string, parts = {}) =>
 
 /** As a provider gives one: with TLS under its own authority, a language's order of text, and no superuser. */
 async function provideDatabase() {
-  const data = `/proc/${backends.postgres.pid}/cwd`;
-  const { uid, gid } = statSync(data);
-  for (const kind of ['crt', 'key']) {
-    copyFileSync(join(backends.environment.QUAYSIDE_TLS_FOLDER!, `api.${kind}`), join(data, `server.${kind}`));
-    chownSync(join(data, `server.${kind}`), uid, gid);
-  }
+  await offerPostgresTls(backends);
   for (const statement of [
-    'ALTER SYSTEM SET ssl = on',
-    'SELECT pg_reload_conf()',
     `CREATE ROLE tenant LOGIN PASSWORD 'p@ss/word'`,
     `CREATE DATABASE mft OWNER tenant TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'`,
   ]) {

@@ -1,6 +1,5 @@
 import { addAbortListener } from 'node:events';
 import { Socket } from 'node:net';
-import { checkServerIdentity } from 'node:tls';
 import type { SqlManager } from '@quayside/contracts/auth/v1/sql';
 import { resolveAllowed } from '@quayside/outbound-addresses';
 import pg from 'pg';
@@ -29,7 +28,7 @@ export async function connectPostgres(settings: SqlManager, signal: AbortSignal)
     password: () => password,
     database: decodeURIComponent(pathname.slice(1)),
     application_name: 'Quayside',
-    ssl: tls && { ca, checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate) },
+    ssl: tls && { ca },
   });
   // The call that is under way is told as well.
   client.on('error', () => undefined);
