@@ -15,6 +15,8 @@ export const DEBIAN_PEERS = {
   'scp.py': { package: 'python3-scp', file: '/usr/lib/python3/dist-packages/scp.py' },
   asyncssh: { package: 'python3-asyncssh', file: '/usr/lib/python3/dist-packages/asyncssh' },
   aiosmtpd: { package: 'python3-aiosmtpd', file: '/usr/lib/python3/dist-packages/aiosmtpd' },
+  pysaml2: { package: 'python3-pysaml2', file: '/usr/lib/python3/dist-packages/saml2' },
+  xmlsec1: { package: 'xmlsec1', file: '/usr/bin/xmlsec1' },
   rclone: { package: 'rclone', file: '/usr/bin/rclone' },
   lftp: { package: 'lftp', file: '/usr/bin/lftp' },
   nginx: { package: 'nginx', file: '/usr/sbin/nginx' },

@@ -4,7 +4,7 @@ export { LISTENER_NAMES, openListenersOf, type ListenerName, type OpenListener }
 export { placeOf } from './live-connection.ts';
 export { accessOf, isPublic, keyFieldOf, rulesOf, timeoutMsOf } from './options.ts';
 export { pageOf, readPageRequest, type PageRequest } from './paging.ts';
-export { realmOf } from './realm.ts';
+export { realmOf, signOnPathOf } from './realm.ts';
 export { applyMask, changedFields, isSection, maskOf, withoutFields } from './update.ts';
 export { findViolations, findRequestViolations, joinPath } from './validation.ts';
 export { millisecondsOf } from './time.ts';

@@ -6,3 +6,8 @@ export function realmOf(holder: Message | undefined): Realm {
   const fields = RealmSchema.fields.map(({ localName }) => [localName, holder && Reflect.get(holder, localName)]);
   return clone(RealmSchema, create(RealmSchema, Object.fromEntries(fields) as Partial<Realm>));
 }
+
+/** The path that a listener keeps for single sign-on. */
+export function signOnPathOf({ path = '/sso' }: { readonly path?: string }): string {
+  return path;
+}

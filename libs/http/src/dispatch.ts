@@ -6,6 +6,8 @@ import { ROUTES } from './route-table.ts';
 import type { Call, Route } from './route.ts';
 import { credentialsOf, signInRefusal } from './sign-in/authorization.ts';
 import { refuseCrossSite } from './sign-in/cross-site.ts';
+import { cookiesOf } from './single-sign-on/cookies.ts';
+import { serveSignOn } from './single-sign-on/route.ts';
 
 /** No response is a page of this origin, is kept by a cache, or can be embedded by another site. */
 const SAFE_HEADERS = new Map([
@@ -26,6 +28,7 @@ export async function dispatch(exchange: Exchange, host: HttpHost): Promise<void
   if (policy.redirectPort !== undefined && !exchange.isSecure) return redirect(exchange, policy);
 
   const whole = parseTarget(exchange.request.url ?? '');
+  if (await serveSignOn(exchange, whole, policy, host)) return;
   const [name = '', ...names] = whole.names;
   const route = ROUTES.find(
     (each) => each.name === name && names.length >= each.depth[0] && names.length <= each.depth[1],
@@ -49,8 +52,13 @@ async function follow(route: Route, call: Call, host: HttpHost): Promise<void> {
   if (handler.access === 'anyone') return handler.handle(call);
 
   refuseCrossSite(exchange, call.policy);
-  const credentials = credentialsOf(exchange.header('authorization'));
+  const [authorization, { signOn }] = [exchange.header('authorization'), call.policy];
+  const cookie = signOn && exchange.isSecure && authorization === undefined ? cookiesOf(signOn.site).token : undefined;
+  const token = cookie?.in(exchange.header('cookie'));
+  const credentials = credentialsOf(token === undefined ? authorization : `Bearer ${token}`);
   const user = await host.signIn(credentials, exchange.client);
+  // Else each further request of the browser would count as a failed sign-in.
+  if (!user && cookie && token !== undefined) exchange.response.setHeader('Set-Cookie', cookie.cleared);
   if (!user) throw signInRefusal(credentials);
   return handler.handle({ ...call, user, credentials });
 }

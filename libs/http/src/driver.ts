@@ -1,4 +1,5 @@
 import type { TLSSocket, TLSSocketOptions } from 'node:tls';
+import type { SignOnBroker, SignOnPolicy } from './single-sign-on/steps.ts';
 
 export interface SitePolicy {
   /** The site's public name, perhaps with a port. */
@@ -9,6 +10,7 @@ export interface SitePolicy {
   readonly webServices: boolean;
   /** Set if the site has /account. */
   readonly accountPage?: { readonly offersReset: boolean };
+  readonly signOn?: SignOnPolicy;
   /** How long an unfinished upload is kept after its last byte. */
   readonly keepUploadsMs: number;
 }
@@ -30,6 +32,7 @@ export interface HttpHost {
   /** Hears of each request that has been answered, and whether it could be understood. */
   noteRequest?(isValid: boolean): void;
   readonly accounts?: Accounts;
+  signOn?(client: string): SignOnBroker;
   unexpectedError(error: unknown): void;
 }
 

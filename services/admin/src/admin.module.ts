@@ -33,6 +33,7 @@ import { Owners } from './resources/owners.client.ts';
 import { ReferenceGuard } from './resources/reference.guard.ts';
 import { RestRouter } from './rest/rest.router.ts';
 import { RestServer } from './rest/rest.server.ts';
+import { SignOnRouter } from './rest/single-sign-on.router.ts';
 import { ServerSettingsRow } from './server/server-settings.entity.ts';
 import { ServerSettingsStore } from './server/server-settings.service.ts';
 import { ServerController } from './server/server.controller.ts';
@@ -80,6 +81,7 @@ import { AdminTls } from './tls/admin-tls.service.ts';
     GrpcServer,
     RestRouter,
     RestServer,
+    SignOnRouter,
     EdgeAdministration,
     EdgesController,
     AddressGate,

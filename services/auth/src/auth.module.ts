@@ -20,6 +20,7 @@ import { MANAGER_PROVIDERS } from './managers/providers.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
 import { CreateAdmission } from './migrations/create-admission.migration.ts';
 import { CreateDirectories } from './migrations/create-directories.migration.ts';
+import { CreateSingleSignOn } from './migrations/create-single-sign-on.migration.ts';
 import { GivenPassword } from './passwords/given-password.service.ts';
 import { KeptPasswords } from './passwords/kept-passwords.service.ts';
 import { OwnPasswordsController } from './passwords/own-passwords.controller.ts';
@@ -34,6 +35,7 @@ import { PrincipalsController } from './sign-in/principals.controller.ts';
 import { Principals } from './sign-in/principals.service.ts';
 import { SignInController } from './sign-in/sign-in.controller.ts';
 import { SignIn } from './sign-in/sign-in.service.ts';
+import { SIGN_ON_PROVIDERS } from './single-sign-on/providers.ts';
 import { SiteCopiesController } from './sites/site-copies.controller.ts';
 import { SiteCopies } from './sites/site-copies.service.ts';
 import { SiteOptions } from './sites/site-options.service.ts';
@@ -57,7 +59,7 @@ import { Users } from './users/users.service.ts';
   imports: [
     DatabaseModule.of({
       entities: [UserRow, GroupRow, TemplateRow, DictionaryRow, AdministratorRow, TokenRow],
-      migrations: [CreateEventTables, CreateAccounts, CreateAdmission, CreateDirectories],
+      migrations: [CreateEventTables, CreateAccounts, CreateAdmission, CreateDirectories, CreateSingleSignOn],
     }),
     EventsModule,
   ],
@@ -101,6 +103,7 @@ import { Users } from './users/users.service.ts';
     ...MANAGER_PROVIDERS,
     ...ADMISSION_PROVIDERS,
     ...ADMINISTRATOR_PROVIDERS,
+    ...SIGN_ON_PROVIDERS,
     Tokens,
     TokensController,
     SiteDataController,

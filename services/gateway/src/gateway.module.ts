@@ -11,6 +11,7 @@ import { Edges } from './edge/edges.service.ts';
 import { Tunnels } from './edge/tunnels.service.ts';
 import { FtpProtocol } from './ftp/ftp.protocol.ts';
 import { HttpProtocol } from './http/http.protocol.ts';
+import { SignOnBrokers } from './http/single-sign-on.service.ts';
 import { UserTokens } from './http/user-tokens.service.ts';
 import { Speeds } from './limits/speeds.service.ts';
 import { Listeners } from './listeners/listeners.service.ts';
@@ -42,6 +43,7 @@ const protocols = [FtpProtocol, SshProtocol, HttpProtocol];
     Tunnels,
     UserFiles,
     UserTokens,
+    SignOnBrokers,
     Door,
     Incidents,
     Seats,

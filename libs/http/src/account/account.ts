@@ -1,7 +1,6 @@
 import { hasCode } from '@quayside/errors';
 import type { Accounts } from '../driver.ts';
-import type { Exchange } from '../exchange/exchange.ts';
-import { utf8Of } from '../exchange/target.ts';
+import { postedForm } from '../exchange/form.ts';
 import { Refusal } from '../refusals.ts';
 import type { Call } from '../route.ts';
 import { refuseCrossSite } from '../sign-in/cross-site.ts';
@@ -19,7 +18,7 @@ export async function submitForm(call: Call): Promise<void> {
   const { exchange } = call;
   const { form, path, offersReset, accounts } = formOf(call);
   refuseCrossSite(exchange, call.policy);
-  const value = valuesIn(await bodyOf(exchange));
+  const value = valuesIn(await postedForm(exchange, MAX_FORM_BYTES));
   let outcome: string;
   try {
     outcome = await form.submit(accounts, value, exchange.client);
@@ -49,15 +48,4 @@ function formOf({ exchange, target, policy, accounts }: Call): {
 function valuesIn(encoded: string): Values {
   const values = new URLSearchParams(encoded);
   return (name) => values.get(name) ?? '';
-}
-
-async function bodyOf(exchange: Exchange): Promise<string> {
-  if (!/^application\/x-www-form-urlencoded\b/i.test(exchange.header('content-type') ?? ''))
-    throw new Refusal('unsupportedMediaType', 'Send the form as application/x-www-form-urlencoded');
-  const length = exchange.bodyLength;
-  if (length === undefined) throw new Refusal('lengthRequired', 'Send the form with a Content-Length');
-  if (length > MAX_FORM_BYTES) throw new Refusal('tooLarge', `A form can have at most ${MAX_FORM_BYTES} bytes`);
-  const pieces: Buffer[] = [];
-  for await (const batch of exchange.body()) pieces.push(Buffer.concat(batch));
-  return utf8Of(Buffer.concat(pieces), 'The form');
 }

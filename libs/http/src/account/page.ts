@@ -55,6 +55,6 @@ function inputOf({ name, label, autocomplete }: Field, value: Values): string {
   return `<label>${label} <input name="${name}" autocomplete="${autocomplete}" required ${kind}></label>`;
 }
 
-function escaped(text: string): string {
+export function escaped(text: string): string {
   return text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }

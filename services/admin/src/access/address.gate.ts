@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { ServerSettings } from '@quayside/contracts/admin/v1/server';
 import { stableId } from '@quayside/contracts';
+import { QuaysideError } from '@quayside/errors';
 import { Outbox, Signals } from '@quayside/events';
 import { originOf } from '@quayside/ip-rules';
 import { Clock, Logger, Loops } from '@quayside/service';
@@ -35,6 +36,12 @@ export class AddressGate {
     const refusal = settings ? addressRefusal(settings, remoteAddress) : 'the settings have not been read';
     if (refusal) this.record(remoteAddress, refusal);
     return !refusal;
+  }
+
+  /** For each request, since its connection may be older than the list that shuts it out. */
+  require(remoteAddress: string | undefined, settings: ServerSettings | undefined): void {
+    if (!this.admits(remoteAddress, settings))
+      throw new QuaysideError('denied', 'The server cannot be administered from this address');
   }
 
   /** Once a minute for each address, so that a scan cannot fill the trail. */

@@ -47,11 +47,8 @@ export class Gatekeeper {
     if (!authorization && !isOpen) {
       throw new QuaysideError('unauthenticated', 'Send an Authorization header with a Bearer token, or Basic');
     }
-    // The connection may be older than the list that shuts it out.
     const settings = isOpen ? this.server.lastRead : await this.server.get();
-    if (!this.gate.admits(connection.remoteAddress, settings)) {
-      throw new QuaysideError('denied', 'The server cannot be administered from this address');
-    }
+    this.gate.require(connection.remoteAddress, settings);
     if (isOpen) return new Authority(create(ActorSchema, { connection }), []);
 
     const { login, grants, credential, mustChangePassword, isExpiringToken } = await this.administrators.authenticate(

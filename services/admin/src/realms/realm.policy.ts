@@ -2,11 +2,16 @@ import { joinPath } from '@quayside/contracts';
 import type { Realm } from '@quayside/contracts/admin/v1/realms';
 import type { AuthManager } from '@quayside/contracts/auth/v1/auth_managers';
 import type { Violation } from '@quayside/errors';
+import { signOnViolations } from './single-sign-on.policy.ts';
 import { sqlViolations } from './sql.policy.ts';
 
 /** What the field rules cannot say. The realm comes with its secrets. */
-export function realmViolations({ authManager }: Realm): Violation[] {
-  return [...below('authManager', authManager && managerViolations(authManager))];
+export function realmViolations(realm: Realm): Violation[] {
+  const { authManager, singleSignOn } = realm;
+  return [
+    ...below('authManager', authManager && managerViolations(authManager)),
+    ...below('singleSignOn', singleSignOn && signOnViolations(singleSignOn, realm)),
+  ];
 }
 
 function* managerViolations(manager: AuthManager): Generator<Violation> {

@@ -4,8 +4,8 @@ import { ConfigurationSchema } from '@quayside/contracts/admin/v1/configuration'
 import { jsonSchemaOf, toDocument } from '@quayside/document';
 import { QuaysideError } from '@quayside/errors';
 import { ApiPipeline } from '../api/api.pipeline.ts';
-import type { Caller } from '../api/gatekeeper.service.ts';
 import { readBody } from './body.reader.ts';
+import { callerOf } from './caller.ts';
 import { HttpError } from './http.errors.ts';
 import { openApiOf } from './openapi.document.ts';
 import { buildRequest } from './request.builder.ts';
@@ -60,17 +60,4 @@ function decodeSegment(segment: string): string {
   } catch {
     throw new QuaysideError('invalid', 'The path is not percent-encoded UTF-8; write "%" as %25');
   }
-}
-
-function callerOf({ headers, socket }: IncomingMessage): Caller {
-  const { remoteAddress, remotePort, localAddress, localPort } = socket;
-  const connection = {
-    protocol: 'rest',
-    remoteAddress,
-    remotePort,
-    localAddress,
-    localPort,
-    client: headers['user-agent'],
-  };
-  return { authorization: headers.authorization, connection };
 }

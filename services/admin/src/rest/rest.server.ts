@@ -12,6 +12,7 @@ import { listenAlsoAt, placesOf } from '../server/admin-ports.ts';
 import { AdminTls } from '../tls/admin-tls.service.ts';
 import { httpStatusOf } from './http.errors.ts';
 import { RestRouter } from './rest.router.ts';
+import { SignOnRouter } from './single-sign-on.router.ts';
 
 const SHUTDOWN_GRACE_MS = 3000;
 
@@ -32,6 +33,7 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
 
   constructor(
     private readonly router: RestRouter,
+    private readonly signOn: SignOnRouter,
     private readonly settings: Settings,
     private readonly tls: AdminTls,
     private readonly logger: Logger,
@@ -75,8 +77,12 @@ export class RestServer implements OnApplicationBootstrap, BeforeApplicationShut
 
   private async respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     try {
-      const body = await this.router.answer(request);
-      response.writeHead(200, HEADERS).end(`${body}\n`);
+      const { status, headers, body } = (await this.signOn.answer(request)) ?? {
+        status: 200,
+        headers: {},
+        body: `${await this.router.answer(request)}\n`,
+      };
+      response.writeHead(status, { ...HEADERS, ...headers }).end(body);
     } catch (error) {
       const failure = toQuaysideError(error);
       if (failure !== error) this.logger.error('A REST call failed', { error });

@@ -2,6 +2,7 @@ import { administratorLimitsOf } from '@quayside/contracts';
 import { ServerSettingsSchema, type ServerSettings } from '@quayside/contracts/admin/v1/server';
 import type { Violation } from '@quayside/errors';
 import { IpList, originOf } from '@quayside/ip-rules';
+import { administratorSignOnViolations } from '../realms/single-sign-on.policy.ts';
 import { cipherViolations } from '../tls/cipher.policy.ts';
 
 const MINUTE_MS = 60_000;
@@ -15,6 +16,7 @@ export function* serverViolations(settings: ServerSettings): Generator<Violation
     if (value !== undefined && ONLY_FOR_USERS.includes(name))
       yield { field: `authManager.${name}`, message: "is only for a site's users" };
   }
+  yield* administratorSignOnViolations(settings.singleSignOn);
   const policy = settings.administratorPolicy;
   const { idleMs } = administratorLimitsOf(policy);
   if (idleMs !== 0 && (idleMs < MINUTE_MS || idleMs > 9999 * MINUTE_MS)) {

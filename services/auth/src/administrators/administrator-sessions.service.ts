@@ -49,6 +49,15 @@ export class AdministratorSessions {
     return { administratorId: found.administratorId, isOver };
   }
 
+  /** Gives the ID of its administrator, if it was open. */
+  async close(tx: Transaction, bearer: string): Promise<string | undefined> {
+    const [[closed]] = await tx.query<[{ id: string }[]]>(
+      'DELETE FROM administrator_sessions WHERE hash = $1 RETURNING administrator_id AS id',
+      [hashOfToken(bearer)],
+    );
+    return closed?.id;
+  }
+
   async closeAll(tx: Transaction, administratorId: string): Promise<void> {
     await tx.query('DELETE FROM administrator_sessions WHERE administrator_id = $1', [administratorId]);
   }

@@ -88,6 +88,8 @@ export class Administrators {
       ({ grants: next.grants, stored: row.grants } = await this.grants.resolve(tx, next.grants, dryRun));
     const isBuiltIn = next.identity !== Identity.DIRECTORY;
     if (isBuiltIn && next.group !== undefined) throw invalidField('group', 'needs identity: directory');
+    if (next.singleSignOn && next.group !== undefined)
+      throw invalidField('singleSignOn', 'is for a person, not a group');
     if (!isBuiltIn && next.password !== undefined) throw invalidField('password', 'is kept in the directory');
     const changed = await this.passwords.apply(isBuiltIn ? draft : { ...draft, names: () => true });
     if (changed.length > 0) await this.judgePassword(draft);
@@ -112,7 +114,8 @@ export class Administrators {
     row.mustChangePassword = changePasswordAtFirstSignIn;
   }
 
-  private async saved({ tx, row, next }: AdministratorDraft, actor: Actor): Promise<void> {
+  private async saved({ tx, row, next, previous }: AdministratorDraft, actor: Actor): Promise<void> {
+    if (previous?.singleSignOn && !next.singleSignOn) await this.sessions.closeAll(tx, row.id);
     if (!this.withNewPassword.has(row)) return;
     await this.sessions.closeAll(tx, row.id);
     if (actor.administrator !== next.login) return;

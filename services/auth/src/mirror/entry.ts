@@ -56,7 +56,7 @@ function mappingsOf(mappings: GroupMapping[], { groups = [] }: Person): GroupMap
 }
 
 /** A slip in a profile must not keep its person out. */
-function onOneLine(text: string | undefined, maxLength: number): string | undefined {
+export function onOneLine(text: string | undefined, maxLength: number): string | undefined {
   return text
     ?.replaceAll(/\p{Cc}+/gu, ' ')
     .slice(0, maxLength)

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { millisecondsOf } from '@quayside/contracts';
+import { millisecondsOf, signOnPathOf } from '@quayside/contracts';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
 import { PasswordReset } from '@quayside/contracts/auth/v1/account_options';
 import { HttpServer, type SitePolicy } from '@quayside/http';
@@ -8,6 +8,7 @@ import type { Acceptor, Offer, Protocol } from '../listeners/protocol.ts';
 import { OwnPasswords } from '../sign-in/own-passwords.service.ts';
 import { Sessions } from '../sign-in/sessions.service.ts';
 import { SiteTls } from '../tls/site-tls.service.ts';
+import { SignOnBrokers } from './single-sign-on.service.ts';
 import { UserTokens } from './user-tokens.service.ts';
 import { Visit, type Venue } from './visit.ts';
 
@@ -23,6 +24,7 @@ export class HttpProtocol implements Protocol {
     private readonly passwords: OwnPasswords,
     private readonly siteTls: SiteTls,
     private readonly tokens: UserTokens,
+    private readonly brokers: SignOnBrokers,
     private readonly settings: Settings,
     private readonly logger: Logger,
   ) {}
@@ -41,20 +43,23 @@ export class HttpProtocol implements Protocol {
       sessions: this.sessions,
       passwords: this.passwords,
       tokens: this.tokens,
+      brokers: this.brokers,
       logger: this.logger,
     };
     return (stream, addresses) => void new Visit(venue, stream, addresses).finish();
   }
 
   private policyOf({ site, where }: Offer): SitePolicy {
-    const { httpOptions, uploads } = site;
+    const { httpOptions, uploads, singleSignOn } = site;
     const https = where === 'edge' ? site.edge?.https : site.https;
     const { domain, redirectToHttps, hsts = false, webServices = true } = httpOptions ?? {};
     const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
     const { page = true, passwordReset } = site.accounts ?? {};
     const accountPage = page ? { offersReset: passwordReset !== PasswordReset.NONE } : undefined;
+    const landing = webServices ? '/files/' : '/';
     return {
       accountPage,
+      signOn: singleSignOn && { site: site.name, path: signOnPathOf(singleSignOn), landing },
       domain,
       redirectPort,
       hsts,

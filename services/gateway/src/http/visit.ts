@@ -15,6 +15,7 @@ import type { Session, SignInOutcome } from '../sign-in/session.ts';
 import type { Sessions } from '../sign-in/sessions.service.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
 import { driverOf } from './file-system.driver.ts';
+import type { SignOnBrokers } from './single-sign-on.service.ts';
 import type { UserTokens } from './user-tokens.service.ts';
 
 /** What all of a listener's connections share. */
@@ -27,6 +28,7 @@ export interface Venue {
   readonly sessions: Sessions;
   readonly passwords: OwnPasswords;
   readonly tokens: UserTokens;
+  readonly brokers: SignOnBrokers;
   readonly logger: Logger;
 }
 
@@ -67,6 +69,11 @@ export class Visit {
         changePassword: (change, client) => this.changePassword(change, client),
         requestCode: (login) => venue.passwords.requestCode(site, this.describe(), login),
         redeemCode: (code, newPassword) => venue.passwords.redeemCode(site, this.describe(), code, newPassword),
+      },
+      signOn: (client) => {
+        // After a sign-out, the very next request may come before the signal that ends the token's sessions.
+        if (this.signedIn) this.signedIn.digest = undefined;
+        return venue.brokers.of(site, { ...this.describe(), client });
       },
       unexpectedError: (error) =>
         logger.error('An HTTP request failed', {
