@@ -61,5 +61,5 @@ export async function startOidcProvider(client) {
     const handle = faults.get(request.url) ?? (request.url.startsWith('/interaction/') ? interact : usual);
     void handle(request, response);
   });
-  return { url, faults, stop: () => (server.closeAllConnections(), server.close()) };
+  return { url, faults, usual, stop: () => (server.closeAllConnections(), server.close()) };
 }

@@ -185,6 +185,18 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
       expect(await bySaml({ name: 'bob' }, { change })).toBe(outcome);
     });
 
+    test('has no part in plain HTTP, and takes no answer of more than 256 KiB', async () => {
+      const [browser, plain] = [new Browser(), `http://127.0.0.1:${ports.http}`];
+      await api.site.updateSite({ site: { name: site, http: { enabled: true } } });
+      expect(await bySaml({ name: 'ann' }, { browser })).toBe('in');
+      await waitFor('the listener', async () => (await browser.fetch(plain)).status === 200);
+      expect((await browser.fetch(`${plain}/sso/login`)).status).toBe(403);
+      const cookie = `Cookie: __Host-quayside.default.token=${browser.token}`;
+      expect((await new Browser().fetch(`${plain}/files/`, '-H', cookie)).status).toBe(401);
+      const fields = { SAMLResponse: 'A'.repeat(256 * 1024) };
+      expect((await browser.submit({ action: `${SITE}/sso`, fields })).status).toBe(413);
+    });
+
     test('a comment does not cut a name short', async () => {
       const change = (xml) => xml.replace('>ann.other<', '>ann<!---->.other<');
       expect(await bySaml({ name: 'ann.other' }, { change })).toBe('unknownLogin');
@@ -320,6 +332,8 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
   describe('by OIDC', () => {
     const ANN = { email: 'ann@example.com', email_verified: true };
     const loginPattern = '(.+)@example\\.com';
+    const answering = (json) => (_, response) =>
+      response.setHeader('content-type', 'application/json').end(JSON.stringify(json));
     function breakAt(path, handler) {
       oidcProvider.faults.set(path, handler);
       onTestFinished(() => oidcProvider.faults.clear());
@@ -361,11 +375,24 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
       expect(await byOidc(ANN)).toBe('noLogin');
     });
 
+    test('takes a claim of the ID token, from a provider that wants the secret in the body', async () => {
+      const path = '/.well-known/openid-configuration';
+      const discovered = JSON.parse((await new Browser().fetch(oidcProvider.url + path)).body);
+      const changes = { token_endpoint_auth_methods_supported: ['client_secret_post'], userinfo_endpoint: undefined };
+      breakAt(path, answering({ ...discovered, ...changes }));
+      await use(oidc({ loginClaim: 'sub' }));
+      const authorizations = [];
+      breakAt('/token', (request, response) => {
+        authorizations.push(request.headers.authorization);
+        return oidcProvider.usual(request, response);
+      });
+      expect(await byOidc({ sub: 'ann' })).toBe('in');
+      expect(authorizations).toEqual([undefined]);
+    });
+
     test('refuses an ID token that the keys of the provider have not signed', async () => {
       const key = { ...createPublicKey(pemOf('stranger.crt')).export({ format: 'jwk' }), kid: 'key' };
-      breakAt('/jwks', (_, response) =>
-        response.setHeader('content-type', 'application/json').end(JSON.stringify({ keys: [key] })),
-      );
+      breakAt('/jwks', answering({ keys: [key] }));
       const browser = new Browser();
       // A change of the settings drops the keys that were fetched before.
       await use({ ...oidc({ scopes: ['email'] }), loginPattern });
