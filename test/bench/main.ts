@@ -2,6 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { missingPackages } from '../support/debian-peers.ts';
+import { benchDirectory } from './directory.ts';
 import { EDGE } from './edge.ts';
 import { benchEncrypted } from './encrypted.ts';
 import { FTPS } from './ftps.ts';
@@ -19,6 +20,7 @@ const SUITES: Record<string, (options: BenchOptions) => Promise<void>> = {
   ftps: (options) => benchTransfers(FTPS, options),
   https: (options) => benchTransfers(HTTPS, options),
   edge: (options) => benchTransfers(EDGE, options),
+  directory: benchDirectory,
   encrypted: benchEncrypted,
   listing: benchListing,
   memory: benchMemory,

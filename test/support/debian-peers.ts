@@ -37,6 +37,10 @@ export const DEBIAN_PEERS = {
   unixodbc: { package: 'unixodbc-dev', file: '/usr/include/sql.h' },
   'odbc-sqlite': { package: 'libsqliteodbc', file: '/usr/share/sqliteodbc/unixodbc.ini' },
   'odbc-postgresql': { package: 'odbc-postgresql', file: '/usr/share/psqlodbc/odbcinst.ini.template' },
+  slapd: { package: 'slapd', file: '/usr/sbin/slapd' },
+  'ldap-utils': { package: 'ldap-utils', file: '/usr/bin/ldapmodify' },
+  samba: { package: 'samba-ad-dc', file: '/usr/share/doc/samba-ad-dc' },
+  'samba-provision': { package: 'samba-ad-provision', file: '/usr/share/samba/setup/provision.ldif' },
   tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
 

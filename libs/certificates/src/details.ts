@@ -46,6 +46,13 @@ export function detailsOf(certificate: X509Certificate): Details {
   };
 }
 
+/** The user principal name that a smart card's certificate bears, if it bears exactly one. */
+export function principalNameOf(der: Uint8Array): string | undefined {
+  const names = new x509.X509Certificate(Buffer.from(der)).getExtension(x509.SubjectAlternativeNameExtension)?.names;
+  const [first, second] = names?.items.filter(({ type }) => type === 'upn') ?? [];
+  return second ? undefined : first?.value;
+}
+
 export function fingerprintOf({ raw }: X509Certificate): string {
   return hash('sha256', raw);
 }

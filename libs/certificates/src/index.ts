@@ -1,5 +1,13 @@
 export { chainFor, requireUsable, soleCertificate, type Chain } from './assemble.ts';
-export { detailsOf, fingerprintOf, labelOf, timeProblem, type Details, type Subject } from './details.ts';
+export {
+  detailsOf,
+  fingerprintOf,
+  labelOf,
+  principalNameOf,
+  timeProblem,
+  type Details,
+  type Subject,
+} from './details.ts';
 export { exportCertificate, pemOf, type Export, type Format } from './export.ts';
 export { selfSign, signingRequestFor, signRequest, signServer, type Holder, type Validity } from './issue.ts';
 export { hostOf } from './names.ts';

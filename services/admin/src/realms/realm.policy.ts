@@ -2,6 +2,7 @@ import { joinPath } from '@quayside/contracts';
 import type { Realm } from '@quayside/contracts/admin/v1/realms';
 import type { AuthManager } from '@quayside/contracts/auth/v1/auth_managers';
 import type { Violation } from '@quayside/errors';
+import { activeDirectoryViolations, ldapViolations } from './ldap.policy.ts';
 import { signOnViolations } from './single-sign-on.policy.ts';
 import { sqlViolations } from './sql.policy.ts';
 
@@ -17,6 +18,9 @@ export function realmViolations(realm: Realm): Violation[] {
 function* managerViolations(manager: AuthManager): Generator<Violation> {
   const { kind, groups } = manager;
   if (kind.case === undefined) yield { field: '', message: 'needs a directory, such as ldap or sql' };
+  if (kind.case === 'ldap') yield* below('ldap', ldapViolations(kind.value));
+  else if (kind.case === 'activeDirectory') yield* below('activeDirectory', activeDirectoryViolations(kind.value));
+  else if (manager.smartCards) yield { field: 'smartCards', message: 'needs ldap or activeDirectory' };
   if (kind.case === 'sql') yield* below('sql', sqlViolations(kind.value, manager));
   for (const [index, { group, template }] of groups.entries()) {
     if (group === undefined && template === undefined)

@@ -7,7 +7,7 @@ import { cipherViolations } from '../tls/cipher.policy.ts';
 
 const MINUTE_MS = 60_000;
 const LOCK_MINUTES = [30, 60, 90];
-const ONLY_FOR_USERS = ['refreshEvery', 'createOnlyAtSignIn', 'whenGone', 'groups', 'createTemplates'];
+const ONLY_FOR_USERS = ['refreshEvery', 'createOnlyAtSignIn', 'whenGone', 'groups', 'createTemplates', 'smartCards'];
 
 export function* serverViolations(settings: ServerSettings): Generator<Violation> {
   yield* cipherViolations(ServerSettingsSchema, settings);

@@ -30,6 +30,7 @@ const GUESSES = new Set([
   'noPassword',
   'badKey',
   'badCertificate',
+  'badCard',
   'badToken',
   'credentialNotAllowed',
   'accountLocked',

@@ -1,3 +1,4 @@
+import type { Clock } from '@quayside/service';
 import type { Passwords } from '../passwords/passwords.service.ts';
 import type { Refusal } from '../sign-in/refusals.ts';
 
@@ -16,12 +17,20 @@ export interface Person {
   readonly home?: string;
   /** `home` is only for an account that has none. */
   readonly keepsHome?: boolean;
+  /** `home` is made from their name, so it must not pass to a namesake once they are renamed. */
+  readonly isHomeByName?: boolean;
   readonly template?: string;
   /** Every name by which a mapping may refer to one of their groups. */
   readonly groups?: readonly string[];
   /** In any form that a user's `sshKeys` takes. Those that cannot be read are left out. */
   readonly sshKeys?: readonly string[];
   readonly bar?: Bar;
+}
+
+export interface CardHolder {
+  readonly person: Person;
+  /** Those that the directory holds for them, in DER. */
+  readonly certificates: readonly Buffer[];
 }
 
 /** One sign-in, test or refresh. */
@@ -42,10 +51,13 @@ export interface AuthManager<Found extends Person = Person> {
   find(login: string, inquiry: Inquiry): Promise<Found | undefined>;
   /** The password is never empty. */
   checkPassword(person: Found, password: string, inquiry: Inquiry): Promise<'right' | Refusal>;
+  /** By the user principal name on a smart card. */
+  findCardHolder?(principalName: string, inquiry: Inquiry): Promise<CardHolder | undefined>;
   /** Everybody, in pages of at most 1,000. */
   list?(inquiry: Inquiry): AsyncIterable<readonly Person[]>;
 }
 
 export interface ManagerTools {
   readonly passwords: Passwords;
+  readonly clock: Clock;
 }

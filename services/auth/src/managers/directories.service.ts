@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Realm } from '@quayside/contracts/admin/v1/realms';
 import { QuaysideError } from '@quayside/errors';
+import { Clock } from '@quayside/service';
 import { Passwords } from '../passwords/passwords.service.ts';
 import { Realms, SERVER } from '../realms/realms.service.ts';
 import { Directory } from './directory.ts';
@@ -13,6 +14,7 @@ export class Directories {
   constructor(
     private readonly realms: Realms,
     private readonly passwords: Passwords,
+    private readonly clock: Clock,
   ) {}
 
   /** Undefined for a site whose accounts are all its own. */
@@ -20,7 +22,7 @@ export class Directories {
     const realm = await this.realms.of(site);
     const settings = realm.authManager;
     if (settings && !this.byRealm.has(realm)) {
-      const manager = createManager(settings, { passwords: this.passwords });
+      const manager = createManager(settings, { passwords: this.passwords, clock: this.clock });
       this.byRealm.set(
         realm,
         manager.then((made) => new Directory(site, settings, made)),

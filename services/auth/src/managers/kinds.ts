@@ -6,6 +6,12 @@ import type { AuthManager, ManagerTools } from './auth-manager.ts';
 export async function createManager(settings: ManagerSettings, tools: ManagerTools): Promise<AuthManager> {
   const { kind } = settings;
   switch (kind.case) {
+    case 'ldap':
+      return new (await import('./ldap/ldap.manager.ts')).LdapManager(kind.value, settings, tools);
+    case 'activeDirectory': {
+      const { ActiveDirectoryManager } = await import('./active-directory/active-directory.manager.ts');
+      return new ActiveDirectoryManager(kind.value, settings, tools);
+    }
     case 'sql':
       return new (await import('./sql/sql.manager.ts')).SqlManager(kind.value, tools);
     default:

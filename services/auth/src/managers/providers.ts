@@ -4,6 +4,7 @@ import { Refreshes } from '../mirror/refresh.job.ts';
 import { Refresher } from '../mirror/refresher.service.ts';
 import { Realms } from '../realms/realms.service.ts';
 import { DirectoryCredentials } from '../sign-in/directory-credentials.service.ts';
+import { SmartCards } from '../sign-in/smart-cards.service.ts';
 import { AuthManagersController } from './auth-managers.controller.ts';
 import { Directories } from './directories.service.ts';
 
@@ -15,5 +16,6 @@ export const MANAGER_PROVIDERS = [
   Refresher,
   Refreshes,
   DirectoryCredentials,
+  SmartCards,
   AuthManagersController,
 ];

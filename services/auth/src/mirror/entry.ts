@@ -14,6 +14,7 @@ export interface Entry {
   readonly email?: string;
   readonly home?: string;
   readonly keepsHome: boolean;
+  readonly isHomeByName: boolean;
   readonly template?: string;
   /** The template comes from a mapping, so it must exist. */
   readonly needsTemplate: boolean;
@@ -32,6 +33,7 @@ export function entryOf({ settings, manager }: Directory, person: Person): Entry
     email: onOneLine(person.email, 320),
     home: person.home,
     keepsHome: person.keepsHome === true,
+    isHomeByName: person.isHomeByName === true,
     template: mapped ?? person.template,
     needsTemplate: mapped !== undefined,
     groups: [...new Set(mappings.flatMap(({ group }) => group ?? []))],

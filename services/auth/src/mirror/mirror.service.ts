@@ -13,6 +13,7 @@ import { Templates } from '../templates/templates.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import { entryOf, isNamedById, isOfAnother, type Entry } from './entry.ts';
+import { readFormerHomes } from './former-homes.ts';
 import { Reflections } from './reflections.service.ts';
 import { SiteNames } from './site-names.ts';
 
@@ -79,8 +80,15 @@ export class Mirror {
   }
 
   private async add(site: string, newcomers: Outcome[], names: SiteNames): Promise<void> {
-    for (const outcome of newcomers)
-      await noting(outcome, () => [names.groupIdsOf(outcome.entry), names.templateOf(outcome.entry)]);
+    const refuseFormerHome = await readFormerHomes(
+      this.database,
+      site,
+      newcomers.map(({ entry }) => entry),
+    );
+    for (const outcome of newcomers) {
+      const { entry } = outcome;
+      await noting(outcome, () => [names.groupIdsOf(entry), names.templateOf(entry), refuseFormerHome(entry)]);
+    }
     // An import with a fault adds nobody.
     for (let faulty = true; faulty;) {
       const left = newcomers.filter(({ problem }) => !problem);

@@ -15,6 +15,7 @@ import { isShutOut } from '../standing/standing.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import type { Entry } from './entry.ts';
+import { reserveFormerHome } from './former-homes.ts';
 import type { SiteNames } from './site-names.ts';
 
 type Reflection = Pick<
@@ -50,6 +51,7 @@ export class Reflections {
       await this.users.store.rename({ site: row.site }, row.key, entry.login, NOBODY);
       row = await this.users.withId(row.site, row.id);
     }
+    if (entry.isHomeByName) await reserveFormerHome(this.database, row, this.users.store.specOf(row), entry);
     const [wanted, profile] = [reflectionOf(entry, names), this.profileOf(row, entry, names)];
     const isSame = Object.entries(wanted).every(([column, value]) =>
       isDeepStrictEqual(Reflect.get(row, column), value),

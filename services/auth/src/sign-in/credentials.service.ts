@@ -9,6 +9,7 @@ import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import type { Refusal } from './refusals.ts';
 import { isSsh, type Evidence } from './sign-in.policy.ts';
+import { SmartCards } from './smart-cards.service.ts';
 
 /** Whom a client claims to be, or why that is nobody, and what was found of its credentials. */
 export interface Examination {
@@ -24,12 +25,17 @@ export class Credentials {
   constructor(
     private readonly users: Users,
     private readonly ties: Ties,
+    private readonly cards: SmartCards,
     private readonly passwords: Passwords,
     private readonly database: Database,
   ) {}
 
-  /** The user whom the login names or, with no login, the only one who is tied to the certificate. */
-  async claimedUser({ site, login, certificateId }: SignInRequest): Promise<UserRow | Refusal> {
+  /** The user whom the login names or, with no login, the holder of the smart card or the only one tied to the certificate. */
+  async claimedUser(request: SignInRequest): Promise<UserRow | Refusal> {
+    const { site, login, certificateId } = request;
+    // Also with a login, since the card may be what earns its holder an account.
+    const holder = await this.cards.holderOf(request);
+    if (login === '' && holder && (typeof holder !== 'string' || certificateId === '')) return holder;
     if (login !== '' || certificateId === '') return (await this.users.find(site, login)) ?? 'unknownLogin';
     const where = { site, certificateIds: ArrayContains([certificateId]) };
     const [first, second] = await this.database.use((manager) => manager.find(UserRow, { where, take: 2 }));
@@ -49,7 +55,9 @@ export class Credentials {
       if (provenKey.length === 0) return undefined;
       return (await this.holdsKey(site, row, provenKey)) ? 'right' : 'badKey';
     }
-    if (certificateId === '') return undefined;
+    const holder = await this.cards.holderOf(request);
+    if (typeof holder === 'object' && holder.id === row?.id) return 'right';
+    if (certificateId === '') return holder && 'badCard';
     // The handshake may have been long ago.
     const isTrusted = (await this.ties.trustedAmong(site, [certificateId])).length > 0;
     return isTrusted && row?.certificateIds.includes(certificateId) ? 'right' : 'badCertificate';

@@ -5,6 +5,7 @@ export const REFUSALS = {
   noPassword: 'The account has no password',
   badKey: 'The account has none of the keys that were offered',
   badCertificate: 'The certificate is not tied to the account, or is no longer trusted',
+  badCard: "The smart card is not the one in the person's entry in the directory, or is no longer trusted",
   sharedCertificate: 'The certificate is tied to several accounts, so the client must give a login',
   credentialNotAllowed: 'The account does not sign in with this kind of credential',
   missingCredential: 'The account needs two credentials, and only one was given',

@@ -55,8 +55,9 @@ export class HttpProtocol implements Protocol {
     const { domain, redirectToHttps, hsts = false, webServices = true } = httpOptions ?? {};
     const redirectPort = redirectToHttps ? (https?.port ?? 0) + this.settings.portOffset : undefined;
     const { page = true, passwordReset } = site.accounts ?? {};
-    const accountPage = page ? { offersReset: passwordReset !== PasswordReset.NONE } : undefined;
     const landing = webServices ? '/files/' : '/';
+    const hasPage = page && !site.authManager?.smartCards;
+    const accountPage = hasPage ? { offersReset: passwordReset !== PasswordReset.NONE } : undefined;
     return {
       accountPage,
       signOn: singleSignOn && { site: site.name, path: signOnPathOf(singleSignOn), landing },

@@ -6,7 +6,13 @@ import { sendablePassword, sendableText } from './sendable.ts';
 export type Credential =
   | { readonly method: string; readonly password: string; readonly newPassword?: string }
   | { readonly method: string; readonly provenKey: Uint8Array; readonly fingerprint: string }
-  | { readonly method: 'certificate'; readonly certificateId: string; readonly fingerprint: string }
+  | {
+      readonly method: 'certificate';
+      readonly certificateId: string;
+      readonly fingerprint: string;
+      /** Only on a site that takes smart cards. */
+      readonly chain?: Uint8Array[];
+    }
   | { readonly method: 'token'; readonly token: string };
 
 export function describeCredentials(credentials: readonly Credential[]): string {
@@ -21,6 +27,7 @@ export function requestFieldsOf(credentials: readonly Credential[]): MessageInit
     newPassword?: string;
     provenKey?: Uint8Array;
     certificateId?: string;
+    certificateChain?: Uint8Array[];
     token?: string;
   } = {};
   for (const each of credentials) {
@@ -29,7 +36,7 @@ export function requestFieldsOf(credentials: readonly Credential[]): MessageInit
       fields.newPassword = each.newPassword && sendableText(each.newPassword);
     } else if ('provenKey' in each) fields.provenKey = each.provenKey;
     else if ('token' in each) fields.token = sendablePassword(each.token);
-    else fields.certificateId = each.certificateId;
+    else [fields.certificateId, fields.certificateChain] = [each.certificateId, each.chain];
   }
   return fields;
 }

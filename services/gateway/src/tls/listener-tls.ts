@@ -12,6 +12,7 @@ export interface TlsInputs {
   readonly site: string;
   readonly options: SecureContextOptions;
   readonly clientCertificates: ClientCertificates;
+  readonly smartCards: boolean;
 }
 
 /** One listener's TLS, as it is at one time. */
@@ -35,7 +36,7 @@ export class ListenerTls {
    * site demands a trusted certificate and the client has none, and gives the certificate if that can sign a user in.
    */
   async admit(socket: TLSSocket, connection: Connection): Promise<Credential | undefined> {
-    const { site, clientCertificates } = this.inputs;
+    const { site, clientCertificates, smartCards } = this.inputs;
     if (clientCertificates === ClientCertificates.NONE) return undefined;
     const chain = this.chains.of(socket);
     const [own] = chain;
@@ -46,7 +47,8 @@ export class ListenerTls {
       throw new QuaysideError('denied', `This site needs a trusted client certificate: ${problem}`);
     }
     if (trusted) this.chains.keep(chain);
-    if (!own || certificateId === '') return undefined;
-    return { method: 'certificate', certificateId, fingerprint: createHash('sha256').update(own).digest('hex') };
+    if (!own || !trusted || (certificateId === '' && !smartCards)) return undefined;
+    const fingerprint = createHash('sha256').update(own).digest('hex');
+    return { method: 'certificate', certificateId, fingerprint, chain: smartCards ? chain : undefined };
   }
 }

@@ -27,10 +27,13 @@ export class SiteTls {
     const wanted = { site: site.name, name: site.tls?.certificate, host };
     const { chain, privateKey } = await this.trust.useCertificate(wanted, { signal });
     const { options, problems } = decide(inboundLevels(listener, site.tls, server.tls), { fips: server.fips?.tls });
+    const smartCards = site.authManager?.smartCards === true;
+    const asked = site.tls?.clientCertificates ?? ClientCertificates.NONE;
     const inputs: TlsInputs = {
       site: site.name,
       options: { ...options, cert: chain, key: privateKey, sessionIdContext: 'quayside' },
-      clientCertificates: site.tls?.clientCertificates ?? ClientCertificates.NONE,
+      clientCertificates: smartCards && asked === ClientCertificates.NONE ? ClientCertificates.OPTIONAL : asked,
+      smartCards,
     };
     const key = `${site.name}/${listener}`;
     const last = this.latest.get(key);

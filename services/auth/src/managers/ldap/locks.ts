@@ -1,0 +1,55 @@
+import type { Bar } from '../auth-manager.ts';
+import type { Found, Reader } from './reader.ts';
+
+export const LOCK_ATTRIBUTES = [
+  'pwdAccountLockedTime',
+  'pwdPolicySubentry',
+  'pwdEndTime',
+  'nsAccountLock',
+  'shadowExpire',
+];
+
+/** In pwdAccountLockedTime, this says that an administrator has locked the account. */
+const FOR_GOOD = /^0000/;
+const DAY_MS = 86_400_000;
+
+/** What entries say of themselves that keeps their people out. For one inquiry. */
+export class Locks {
+  private readonly durations = new Map<string, number | undefined>();
+
+  constructor(
+    private readonly reader: Reader,
+    private readonly defaultPolicy: string | undefined,
+  ) {}
+
+  async barOf(found: Found, now: number): Promise<Bar | undefined> {
+    const { entry } = found;
+    const locked = entry.text('pwdAccountLockedTime');
+    if (entry.text('nsAccountLock')?.toLowerCase() === 'true' || FOR_GOOD.test(locked ?? '')) return 'accountDisabled';
+    const lastDay = Number(entry.text('shadowExpire'));
+    if (timeOf(entry.text('pwdEndTime')) <= now || (lastDay > 0 && lastDay * DAY_MS <= now)) return 'accountExpired';
+    if (locked === undefined) return undefined;
+    // The attribute outlasts its lock until the next bind, so with no policy to go by, only a bind can tell.
+    const duration = await this.durationOf(found);
+    return duration !== undefined && now < timeOf(locked) + duration ? 'directoryLocked' : undefined;
+  }
+
+  private async durationOf({ entry, servers }: Found): Promise<number | undefined> {
+    const dn = entry.text('pwdPolicySubentry') ?? this.defaultPolicy;
+    if (dn === undefined) return undefined;
+    if (!this.durations.has(dn)) {
+      const policy = await this.reader.read(`Read the policy ${dn}`, dn, ['pwdLockout', 'pwdLockoutDuration'], servers);
+      const locks = policy?.text('pwdLockout')?.toUpperCase() === 'TRUE';
+      this.durations.set(dn, locks ? Number(policy?.text('pwdLockoutDuration')) * 1000 || Infinity : undefined);
+    }
+    return this.durations.get(dn);
+  }
+}
+
+/** Of a Generalized Time (RFC 4517 section 3.3.13), to the second. NaN for anything else. */
+function timeOf(text = ''): number {
+  const match = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(?:[.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)$/.exec(text);
+  if (!match) return NaN;
+  const [, year, month, day, hour, minute = '00', second = '00', zoneHours = '+00', zoneMinutes = '00'] = match;
+  return Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}${zoneHours}:${zoneMinutes}`);
+}
