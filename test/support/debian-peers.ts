@@ -41,6 +41,8 @@ export const DEBIAN_PEERS = {
   'ldap-utils': { package: 'ldap-utils', file: '/usr/bin/ldapmodify' },
   samba: { package: 'samba-ad-dc', file: '/usr/share/doc/samba-ad-dc' },
   'samba-provision': { package: 'samba-ad-provision', file: '/usr/share/samba/setup/provision.ldif' },
+  freeradius: { package: 'freeradius', file: '/usr/sbin/freeradius' },
+  oathtool: { package: 'oathtool', file: '/usr/bin/oathtool' },
   tnftp: { package: 'tnftp', file: '/usr/bin/tnftp' },
 } as const;
 

@@ -12,7 +12,10 @@ const DEFAULT_PORT = '9444';
 /** So that the server's own deadline comes first: its error says which service did not answer. */
 const GRACE_MS = 15_000;
 
-export type Credential = { readonly token: string } | { readonly login: string; readonly password: string };
+/** An administrator who has enrolled an authenticator app gives a `code`, which is good for one call. */
+export type Credential =
+  | { readonly token: string }
+  | { readonly login: string; readonly password: string; readonly code?: string };
 
 /** With no credential, only the server's version can be asked for. */
 export type ClientOptions = {
@@ -30,21 +33,21 @@ export interface QuaysideClient extends Services, Disposable {
 
 /** A client of every public RPC. It connects at the first call, and each call fails with a QuaysideError. */
 export function connect(options: ClientOptions): QuaysideClient {
-  const authorization = authorizationOf(options);
+  const headers = { authorization: authorizationOf(options), ...codeHeaderOf(options) };
   const channel = channelTo(options);
-  const services = Object.entries(SERVICES).map(([name, service]) => [name, callsOf(service, channel, authorization)]);
+  const services = Object.entries(SERVICES).map(([name, service]) => [name, callsOf(service, channel, headers)]);
   const close = (): void => channel.grpc.close();
   return { ...(Object.fromEntries(services) as Services), close, [Symbol.dispose]: close };
 }
 
-function callsOf(service: DescService, channel: Channel, authorization: string): unknown {
+function callsOf(service: DescService, channel: Channel, headers: Record<string, string>): unknown {
   const calls = service.methods.filter(isPublic).map((method) => [
     method.localName,
     (request: Record<string, unknown>, options: CallOptions = {}): Promise<Message> =>
       invoke(channel, method, create(method.input, request), {
         timeoutMs: timeoutMsOf(method) + GRACE_MS,
         ...options,
-        headers: { ...options.headers, authorization },
+        headers: { ...options.headers, ...headers },
       }),
   ]);
   return Object.fromEntries(calls);
@@ -57,6 +60,13 @@ function authorizationOf(options: ClientOptions): string {
   const token = options.token.trim();
   if (!/^[!-~]+$/.test(token)) throw new QuaysideError('invalid', 'A token is one word that starts with qs_');
   return `Bearer ${token}`;
+}
+
+function codeHeaderOf(options: ClientOptions): Record<string, string> {
+  const code = 'code' in options ? options.code?.trim() : undefined;
+  if (!code) return {};
+  if (!/^[ -~]+$/.test(code)) throw new QuaysideError('invalid', 'A code is six digits, or a recovery code');
+  return { 'quayside-code': code };
 }
 
 function channelTo({ server, ca, tls }: ClientOptions): Channel {

@@ -7,6 +7,7 @@ export interface AdministratorLimits {
   /** 0 stands for never. */
   readonly idleMs: number;
   readonly unusedMs: number;
+  readonly requiresTotp: boolean;
   readonly lockout?: { readonly attempts: number; readonly withinMs: number; readonly lockForMs: number };
 }
 
@@ -22,6 +23,7 @@ export function administratorLimitsOf(policy: AdministratorPolicy | undefined): 
   return {
     idleMs: millisecondsOf(policy?.idleTimeout, 15 * MINUTE_MS),
     unusedMs: millisecondsOf(policy?.removeUnusedAfter),
+    requiresTotp: policy?.requireTotp ?? false,
     lockout: locks ? lockout : undefined,
   };
 }

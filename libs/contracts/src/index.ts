@@ -9,3 +9,4 @@ export { applyMask, changedFields, isSection, maskOf, withoutFields } from './up
 export { findViolations, findRequestViolations, joinPath } from './validation.ts';
 export { millisecondsOf } from './time.ts';
 export { administratorLimitsOf, type AdministratorLimits } from './administrator-policy.ts';
+export { radiusPlanOf, type RadiusPlan } from './radius.ts';

@@ -5,6 +5,7 @@ import { Refusal } from './refusals.ts';
 import { ROUTES } from './route-table.ts';
 import type { Call, Route } from './route.ts';
 import { credentialsOf, signInRefusal } from './sign-in/authorization.ts';
+import { answerOf } from './sign-in/challenge.ts';
 import { refuseCrossSite } from './sign-in/cross-site.ts';
 import { cookiesOf } from './single-sign-on/cookies.ts';
 import { serveSignOn } from './single-sign-on/route.ts';
@@ -56,7 +57,7 @@ async function follow(route: Route, call: Call, host: HttpHost): Promise<void> {
   const cookie = signOn && exchange.isSecure && authorization === undefined ? cookiesOf(signOn.site).token : undefined;
   const token = cookie?.in(exchange.header('cookie'));
   const credentials = credentialsOf(token === undefined ? authorization : `Bearer ${token}`);
-  const user = await host.signIn(credentials, exchange.client);
+  const user = await host.signIn(credentials, exchange.client, answerOf(exchange));
   // Else each further request of the browser would count as a failed sign-in.
   if (!user && cookie && token !== undefined) exchange.response.setHeader('Set-Cookie', cookie.cleared);
   if (!user) throw signInRefusal(credentials);

@@ -21,6 +21,12 @@ export type Credentials =
   /** A client certificate may still name a user. */
   | { readonly scheme: 'none' };
 
+/** A second factor's code or, with the ticket of a challenge, the answer to that. */
+export interface Answer {
+  readonly code?: string;
+  readonly ticket?: string;
+}
+
 /** What one connection needs from its surroundings. Calls never overlap. They fail with QuaysideErrors. */
 export interface HttpHost {
   /** Asked for each request. */
@@ -28,7 +34,7 @@ export interface HttpHost {
   /** Not set for plain HTTP. If `admit` fails, its error is the answer to the first request, and the last. */
   readonly tls?: { readonly options: TLSSocketOptions; admit(socket: TLSSocket): Promise<void> };
   /** Asked for each request that needs a user. Undefined is a refusal. `client` is the User-Agent. */
-  signIn(credentials: Credentials, client: string): Promise<HttpUser | undefined>;
+  signIn(credentials: Credentials, client: string, answer: Answer): Promise<HttpUser | undefined>;
   /** Hears of each request that has been answered, and whether it could be understood. */
   noteRequest?(isValid: boolean): void;
   readonly accounts?: Accounts;
@@ -36,9 +42,14 @@ export interface HttpHost {
   unexpectedError(error: unknown): void;
 }
 
-export interface PasswordChange {
+export interface Proof {
   readonly login: string;
   readonly password: string;
+  /** Of the second factor. Empty for none. */
+  readonly factorCode: string;
+}
+
+export interface PasswordChange extends Proof {
   readonly newPassword: string;
 }
 
@@ -47,7 +58,9 @@ export interface Accounts {
   changePassword(change: PasswordChange, client: string): Promise<void>;
   /** Does not tell whether a code was sent. */
   requestCode(login: string): Promise<void>;
-  redeemCode(code: string, newPassword: string): Promise<void>;
+  redeemCode(code: string, newPassword: string, factorCode: string): Promise<void>;
+  /** Replaces the secret of the user's authenticator app. */
+  renewTotp(proof: Proof, client: string): Promise<{ secret: string; uri: string; recoveryCodes: readonly string[] }>;
 }
 
 export interface HttpUser {

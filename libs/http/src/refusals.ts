@@ -2,6 +2,7 @@ import { STATUS_CODES, type OutgoingHttpHeaders } from 'node:http';
 import { QuaysideError, type ErrorCode } from '@quayside/errors';
 
 const OWN_STATUSES = {
+  challenge: 401,
   methodNotAllowed: 405,
   timeout: 408,
   lengthRequired: 411,

@@ -11,6 +11,8 @@ import type { Transport } from './transport.ts';
 /** A key is in SSH wire form, and its signature has been verified. */
 export type Credential =
   | Password
+  /** The answer to a challenge. */
+  | { readonly method: 'code'; readonly code: string }
   | { readonly method: 'publickey'; readonly provenKey: Buffer; readonly fingerprint: string };
 
 interface Password {
@@ -25,13 +27,26 @@ export type Verdict =
   | { readonly outcome: 'incomplete' }
   /** What was given is right, and the user must give a new password, or a better one. */
   | { readonly outcome: 'passwordChange'; readonly message: string }
+  | ({ readonly outcome: 'challenge' } & Challenge)
   | { readonly outcome: 'refused' };
+
+interface Challenge {
+  readonly prompt: string;
+  readonly echo: boolean;
+}
+
+/** A challenge, and the credentials that its answer goes with. */
+interface Question {
+  readonly login: string;
+  readonly credentials: readonly Credential[];
+  readonly challenge: Challenge;
+}
 
 /** Decides who gets in on one connection. Calls come one at a time, and an error is a refusal. */
 export interface Authenticator {
   /** Whether this key would do. The client has proved nothing yet. */
   acceptsKey(login: string, key: Buffer): Promise<boolean>;
-  /** Gets one credential, or a password and a key after the first was found incomplete. */
+  /** Gets one credential, or a password and a key after the first was found incomplete, and then any code. */
   signIn(login: string, credentials: readonly Credential[]): Promise<Verdict>;
 }
 
@@ -56,7 +71,7 @@ interface KeyRequest {
 const KEY_METHODS = ['publickey'];
 const PASSWORD_METHODS = ['password', 'keyboard-interactive'];
 
-/** RFC 4252, and keyboard-interactive (RFC 4256) as one password prompt, and then two if that must be changed. */
+/** RFC 4252, and keyboard-interactive (RFC 4256) for the password, each challenge, and a change of password. */
 export class SignIn {
   lastKeyAttempt: KeyAttempt | undefined;
   /** Settles when every request so far has been decided. */
@@ -72,7 +87,9 @@ export class SignIn {
   /** Until it has been sent. */
   #banner: string;
   /** With `password`, the question was for a new one. */
-  #prompted: { login: string; password?: string } | undefined;
+  #prompted: { login: string; password?: string } | Question | undefined;
+  /** Waits for the client to take up a method that can answer it. */
+  #question: Question | undefined;
   #changes = 0;
   #requests = 0;
   #failures = 0;
@@ -105,13 +122,18 @@ export class SignIn {
       this.#banner = '';
       // RFC 4252 section 5: what was proved for one login does not count for another.
       if (this.#partial?.login !== login) this.#partial = undefined;
+      if (this.#question?.login !== login) this.#question = undefined;
+      const question = this.#question;
       const method = fields.text();
       switch (this.#methods.includes(method) ? method : 'none') {
         case 'password':
-          return this.#try(login, readPassword(fields));
+          return question
+            ? this.#respond(question, readPassword(fields).password, false)
+            : this.#try(login, readPassword(fields));
         case 'publickey':
           return this.#tryKey(login, this.#readKeyRequest(fields));
         case 'keyboard-interactive':
+          if (question) return this.#prompt(question);
           this.#prompted = { login };
           return this.#transport.send(Message.authInfoRequest, '', '', '', 1, 'Password: ', false);
         default:
@@ -125,6 +147,8 @@ export class SignIn {
       const prompted = this.#prompted;
       this.#prompted = undefined;
       if (!prompted) throw new ProtocolError('an answer came with no question');
+      if ('challenge' in prompted)
+        return fields.uint32() === 1 ? this.#respond(prompted, readSecret(fields), true) : this.#refuse();
       const { login, password } = prompted;
       const method = 'keyboard-interactive';
       if (fields.uint32() !== (password === undefined ? 1 : 2)) return this.#refuse();
@@ -138,6 +162,9 @@ export class SignIn {
 
   /** Those that can continue. */
   get #methods(): string[] {
+    // A client that has a password stored would send that again.
+    if (this.#question)
+      return this.#question.credentials.some(isPassword) ? ['keyboard-interactive'] : PASSWORD_METHODS;
     if (!this.#partial) return [...KEY_METHODS, ...PASSWORD_METHODS];
     return this.#partial.credential.method === 'publickey' ? PASSWORD_METHODS : KEY_METHODS;
   }
@@ -180,12 +207,37 @@ export class SignIn {
     return isAccepted;
   }
 
-  async #try(login: string, credential: Credential): Promise<void> {
-    if (this.#isOver) return;
+  #try(login: string, credential: Credential): Promise<void> {
     const credentials = this.#partial ? [this.#partial.credential, credential] : [credential];
-    const verdict = await this.#authenticator.signIn(login, credentials).catch(() => undefined);
+    return this.#submit(login, credentials, credential.method === 'keyboard-interactive');
+  }
+
+  #respond({ login, credentials }: Question, code: string, isInteractive: boolean): Promise<void> {
+    return this.#submit(login, credentials, isInteractive, code);
+  }
+
+  /** `isInteractive` says that the client is in keyboard-interactive, and so takes another prompt. */
+  async #submit(
+    login: string,
+    credentials: readonly Credential[],
+    isInteractive: boolean,
+    code?: string,
+  ): Promise<void> {
     if (this.#isOver) return;
-    if (verdict?.outcome === 'passwordChange') return this.#askForNew(login, credential, verdict.message);
+    const all: readonly Credential[] = code === undefined ? credentials : [...credentials, { method: 'code', code }];
+    const verdict = await this.#authenticator.signIn(login, all).catch(() => undefined);
+    if (this.#isOver) return;
+    if (verdict?.outcome === 'challenge') return this.#ask({ login, credentials, challenge: verdict }, isInteractive);
+    // After a key alone, a client that has mistyped the code expects to be asked for it again.
+    if (credentials.some(isPassword)) this.#question = undefined;
+    const credential = credentials.at(-1) as Credential;
+    if (verdict?.outcome === 'passwordChange') {
+      const password = isInteractive && credentials.find(isPassword);
+      if (!password) return this.#askForNew(login, credential, verdict.message);
+      const key = credentials.find((each) => !isPassword(each));
+      this.#partial = key && { login, credential: key };
+      return this.#askForNew(login, { ...password, method: 'keyboard-interactive' }, verdict.message);
+    }
     if (verdict?.outcome === 'incomplete' && !this.#partial) {
       this.#partial = { login, credential };
       return this.#refuse({ isPartialSuccess: true });
@@ -197,10 +249,24 @@ export class SignIn {
     this.#transport.send(Message.authSuccess);
   }
 
+  #ask(question: Question, isInteractive: boolean): void {
+    if (isInteractive) return this.#prompt(question);
+    this.#question = question;
+    this.#refuse({ isPartialSuccess: true });
+  }
+
+  /** Clients give a prompt one line, so the lines before the last go as the instruction. */
+  #prompt(question: Question): void {
+    this.#prompted = question;
+    const lines = question.challenge.prompt.split('\n');
+    const prompt = `${lines.pop()} `;
+    this.#transport.send(Message.authInfoRequest, '', lines.join('\n'), '', 1, prompt, question.challenge.echo);
+  }
+
   #askForNew(login: string, last: Credential, why: string): void {
     // A script answers every prompt with the same password, and would never stop.
     if (++this.#changes > this.#limits.failedAttempts) return this.#listener.exhausted();
-    if (last.method === 'publickey') {
+    if (!isPassword(last)) {
       // Only a password method can ask, so the key now counts as the first credential.
       this.#partial = { login, credential: last };
       return this.#refuse({ isPartialSuccess: true });
@@ -219,6 +285,10 @@ export class SignIn {
   #refuse({ isPartialSuccess = false } = {}): void {
     this.#transport.send(Message.authFailure, this.#methods.join(','), isPartialSuccess);
   }
+}
+
+function isPassword(credential: Credential): credential is Password {
+  return 'password' in credential;
 }
 
 /** RFC 4252 section 8: a second password is the new one. */

@@ -20,6 +20,7 @@ import { MANAGER_PROVIDERS } from './managers/providers.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
 import { CreateAdmission } from './migrations/create-admission.migration.ts';
 import { CreateDirectories } from './migrations/create-directories.migration.ts';
+import { CreateSecondFactors } from './migrations/create-second-factors.migration.ts';
 import { CreateSingleSignOn } from './migrations/create-single-sign-on.migration.ts';
 import { GivenPassword } from './passwords/given-password.service.ts';
 import { KeptPasswords } from './passwords/kept-passwords.service.ts';
@@ -29,6 +30,7 @@ import { PasswordRules } from './passwords/password-rules.service.ts';
 import { PasswordsController } from './passwords/passwords.controller.ts';
 import { Passwords } from './passwords/passwords.service.ts';
 import { ResetCodes } from './passwords/reset-codes.service.ts';
+import { SECOND_FACTOR_PROVIDERS } from './second-factor/providers.ts';
 import { Credentials } from './sign-in/credentials.service.ts';
 import { PasswordGate } from './sign-in/password-gate.service.ts';
 import { PrincipalsController } from './sign-in/principals.controller.ts';
@@ -59,7 +61,14 @@ import { Users } from './users/users.service.ts';
   imports: [
     DatabaseModule.of({
       entities: [UserRow, GroupRow, TemplateRow, DictionaryRow, AdministratorRow, TokenRow],
-      migrations: [CreateEventTables, CreateAccounts, CreateAdmission, CreateDirectories, CreateSingleSignOn],
+      migrations: [
+        CreateEventTables,
+        CreateAccounts,
+        CreateAdmission,
+        CreateDirectories,
+        CreateSecondFactors,
+        CreateSingleSignOn,
+      ],
     }),
     EventsModule,
   ],
@@ -101,6 +110,7 @@ import { Users } from './users/users.service.ts';
     SignInController,
     PrincipalsController,
     ...MANAGER_PROVIDERS,
+    ...SECOND_FACTOR_PROVIDERS,
     ...ADMISSION_PROVIDERS,
     ...ADMINISTRATOR_PROVIDERS,
     ...SIGN_ON_PROVIDERS,

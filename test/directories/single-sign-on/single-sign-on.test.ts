@@ -446,6 +446,20 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
     }
     const statusOf = async (browser, ...args) => (await browser.fetch(`${ADMIN}/api/v1/session`, ...args)).status;
 
+    test("one who needs an authenticator app gets in only if the provider's second factor is trusted", async () => {
+      const demand = (requireTotp) =>
+        api.server.updateServerSettings({ serverSettings: { administratorPolicy: { requireTotp } } });
+      await Promise.all([use(saml(), ADMIN), add('keen'), add('lax')]);
+      await api.totp.enrolAdministrator({ login: 'keen' });
+      expect(await signIn('keen')).toBe('secondFactorNotTrusted');
+      await demand(true);
+      expect(await signIn('lax')).toBe('secondFactorNotTrusted');
+      await use({ ...saml(), trustSecondFactor: true }, ADMIN);
+      const browser = new Browser();
+      expect([await signIn('lax', browser), await statusOf(browser)]).toEqual(['in', 200]);
+      await demand(false);
+    });
+
     test('gives a session to one who is marked, which other sites cannot use', async () => {
       await Promise.all([use(saml(), ADMIN), add('boss')]);
       expect([await signIn('admin'), await signIn('ann')]).toEqual(['notMarked', 'unknownLogin']);

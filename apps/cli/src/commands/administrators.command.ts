@@ -16,6 +16,7 @@ import { requireChange } from '../inputs/changes.ts';
 import { subcommand } from '../inputs/options.ts';
 import { addPasswordOptions, readPassword, type Password, type PasswordOptions } from '../inputs/password.ts';
 import { ADMINISTRATORS, textOfGrant } from '../output/administrator.ts';
+import { printEnrolment } from '../output/enrolment.ts';
 import { jsonOf, printOutcome, printPages, type OutputOptions } from '../output/printer.ts';
 
 interface Options extends OutputOptions, PasswordOptions {
@@ -58,6 +59,22 @@ export function define(administrators: Command): void {
   subcommand(administrators, 'unlock <login>', 'End a lockout').action(async (login: string, options: Options) => {
     await withClient(administrators, ({ administrator }) => administrator.unlockAdministrator({ login }));
     printOutcome(options, `Unlocked the administrator "${login}".`, { login, unlocked: true });
+  });
+  subcommand(
+    administrators,
+    'enrol <login>',
+    'Make a key for an authenticator app, in place of any earlier one',
+  ).action(async (login: string, options: Options) => {
+    const { enrolment } = await withClient(administrators, ({ totp }) => totp.enrolAdministrator({ login }));
+    printEnrolment(options, login, enrolment);
+  });
+  subcommand(
+    administrators,
+    'unenrol <login>',
+    "Remove an administrator's authenticator app and recovery codes",
+  ).action(async (login: string, options: Options) => {
+    await withClient(administrators, ({ totp }) => totp.unenrolAdministrator({ login }));
+    printOutcome(options, `The administrator "${login}" has no authenticator app.`, { login, enrolled: false });
   });
   subcommand(administrators, 'remove <login>', 'Remove an administrator, with their tokens').action(
     async (login: string, options: Options) => {

@@ -11,7 +11,8 @@ import { harmless, jsonLine } from '../output/text.ts';
 
 const POLL_MS = 300;
 
-type TestOptions = SiteOptions & PasswordOptions & { readonly administrator?: boolean };
+type TestOptions = SiteOptions &
+  PasswordOptions & { readonly administrator?: boolean; readonly secondFactor?: boolean };
 
 export function define(auth: Command): void {
   addSecretOptions(
@@ -22,6 +23,7 @@ export function define(auth: Command): void {
     ),
     'password',
   )
+    .option('--second-factor', "ask the site's RADIUS servers for second factors, with a passcode")
     .option('--administrator', "ask the administrators' directory, and not a site's")
     .action((login: string, options: TestOptions) => test(auth, login, options));
 
@@ -51,10 +53,12 @@ export function define(auth: Command): void {
 }
 
 async function test(auth: Command, login: string, options: TestOptions): Promise<void> {
-  const { askPassword, passwordStdin: stdin, passwordEnv: env } = options;
+  const { secondFactor, askPassword, passwordStdin: stdin, passwordEnv: env } = options;
   const site = options.administrator ? '' : options.site;
   const password = await readSecret('password', { asks: askPassword ? 1 : 0, stdin, env });
-  const trial = await withClient(auth, ({ authManager }) => authManager.testAuthManager({ site, login, password }));
+  const trial = await withClient(auth, ({ authManager }) =>
+    authManager.testAuthManager({ site, login, password, secondFactor }),
+  );
   if (!trial.passed) process.exitCode = 1;
   if (options.json) return console.log(jsonLine(jsonOf(TestAuthManagerResponseSchema, trial)));
   for (const { name, failure } of trial.steps)

@@ -16,6 +16,7 @@ import { printDetails } from '../output/table.ts';
 import { defineUserKeys, describeKeys } from './user-keys.command.ts';
 import { defineImport } from './users/import.command.ts';
 import { definePasswords } from './users/passwords.command.ts';
+import { defineTotp } from './users/totp.command.ts';
 
 /** The fields that are plain text, each with an option of its own name. */
 const PROFILE = {
@@ -98,6 +99,7 @@ export function define(users: Command): void {
     .option('--no-template', "put the user in the site's default template")
     .action((login: string, options: UserOptions) => update(users, login, options));
   definePasswords(users);
+  defineTotp(users);
   defineImport(users);
   siteCommand(users, 'enable <login>', 'Let a user sign in again').action((login: string, options: SiteOptions) =>
     update(users, login, { ...options, set: [['enabled', 'true']] }),

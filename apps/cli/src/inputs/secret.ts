@@ -5,7 +5,7 @@ import { QuaysideError } from '@quayside/errors';
 import { decodeText } from '@quayside/text';
 import { Option, type Command } from 'commander';
 
-type Noun = 'password' | 'passphrase';
+type Noun = 'password' | 'passphrase' | 'code';
 
 export interface SecretSource {
   /** How often to ask at the terminal. A new secret is asked for twice. */
@@ -57,7 +57,7 @@ async function askFor(noun: Noun, twice: boolean): Promise<string> {
     return line.value;
   };
   try {
-    const first = await ask(`P${noun.slice(1)}: `);
+    const first = await ask(`${noun.charAt(0).toUpperCase()}${noun.slice(1)}: `);
     if (twice && first !== (await ask('Again: '))) throw new QuaysideError('invalid', `The two ${noun}s differ`);
     return first;
   } finally {

@@ -1,10 +1,11 @@
-import type { Accounts } from '../driver.ts';
+import type { Accounts, Proof } from '../driver.ts';
 import { Refusal } from '../refusals.ts';
 
 export interface Field {
   readonly name: string;
   readonly label: string;
   readonly autocomplete: 'username' | 'current-password' | 'new-password' | 'one-time-code';
+  readonly isOptional?: boolean;
 }
 
 export type Values = (name: string) => string;
@@ -14,7 +15,7 @@ export interface Form {
   readonly fields: readonly Field[];
   readonly button: string;
   readonly isPartOfReset: boolean;
-  /** Gives what the user is then told. */
+  /** Gives what the user is then told, with a line for each paragraph. */
   submit(accounts: Accounts, value: Values, client: string): Promise<string>;
 }
 
@@ -23,6 +24,12 @@ const NEW_PASSWORD: Field[] = [
   { name: 'newPassword', label: 'New password', autocomplete: 'new-password' },
   { name: 'again', label: 'New password again', autocomplete: 'new-password' },
 ];
+const FACTOR_CODE: Field = {
+  name: 'factorCode',
+  label: 'Code of your second factor, if you have one',
+  autocomplete: 'one-time-code',
+  isOptional: true,
+};
 const CHANGED = 'Your password has been changed.';
 
 /** By the name that follows /account. */
@@ -35,12 +42,12 @@ export const FORMS: ReadonlyMap<string, Form> = new Map<string, Form>([
         LOGIN,
         { name: 'password', label: 'Present password', autocomplete: 'current-password' },
         ...NEW_PASSWORD,
+        FACTOR_CODE,
       ],
       button: 'Change password',
       isPartOfReset: false,
       async submit(accounts, value, client) {
-        const change = { login: value('login').trim(), password: value('password'), newPassword: newPasswordIn(value) };
-        await accounts.changePassword(change, client);
+        await accounts.changePassword({ ...proofIn(value), newPassword: newPasswordIn(value) }, client);
         return CHANGED;
       },
     },
@@ -62,16 +69,46 @@ export const FORMS: ReadonlyMap<string, Form> = new Map<string, Form>([
     'reset',
     {
       title: 'Choose a new password',
-      fields: [{ name: 'code', label: 'Code from the mail', autocomplete: 'one-time-code' }, ...NEW_PASSWORD],
+      fields: [
+        { name: 'code', label: 'Code from the mail', autocomplete: 'one-time-code' },
+        ...NEW_PASSWORD,
+        FACTOR_CODE,
+      ],
       button: 'Set password',
       isPartOfReset: true,
       async submit(accounts, value) {
-        await accounts.redeemCode(value('code'), newPasswordIn(value));
+        await accounts.redeemCode(value('code'), newPasswordIn(value), value('factorCode'));
         return CHANGED;
       },
     },
   ],
+  [
+    'authenticator',
+    {
+      title: 'Replace your authenticator app',
+      fields: [
+        LOGIN,
+        { name: 'password', label: 'Password', autocomplete: 'current-password' },
+        { name: 'factorCode', label: 'Present code, or a recovery code', autocomplete: 'one-time-code' },
+      ],
+      button: 'Replace',
+      isPartOfReset: false,
+      async submit(accounts, value, client) {
+        const { secret, uri, recoveryCodes } = await accounts.renewTotp(proofIn(value), client);
+        return [
+          'Your earlier codes no longer work. This page is shown only once.',
+          `Give your app the key ${secret} or the address ${uri}`,
+          'Keep these recovery codes. Each signs you in once.',
+          ...recoveryCodes,
+        ].join('\n');
+      },
+    },
+  ],
 ]);
+
+function proofIn(value: Values): Proof {
+  return { login: value('login').trim(), password: value('password'), factorCode: value('factorCode').trim() };
+}
 
 /** A program need not give it twice. */
 function newPasswordIn(value: Values): string {

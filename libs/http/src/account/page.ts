@@ -3,7 +3,7 @@ import type { Field, Form, Values } from './forms.ts';
 
 const STYLE = `
 :root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }
-main { max-width: 22rem; margin: 10vh auto; padding: 1rem }
+main { max-width: 22rem; margin: 10vh auto; padding: 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem }
 label, input, button { display: block; width: 100%; box-sizing: border-box; font: inherit }
 label { margin: 1rem 0 }
@@ -30,7 +30,10 @@ export function formPage(form: Form, path: string, value: Values, offersReset: b
 }
 
 export function outcomePage(form: Form, text: string): string {
-  return page(form, [`<p role="status">${escaped(text)}</p>`]);
+  return page(
+    form,
+    text.split('\n').map((line) => `<p role="status">${escaped(line)}</p>`),
+  );
 }
 
 function page({ title }: Form, lines: string[]): string {
@@ -48,11 +51,11 @@ function page({ title }: Form, lines: string[]): string {
   ].join('\n');
 }
 
-function inputOf({ name, label, autocomplete }: Field, value: Values): string {
+function inputOf({ name, label, autocomplete, isOptional }: Field, value: Values): string {
   const kind = autocomplete.endsWith('password')
     ? 'type="password"'
     : `autocapitalize="none" value="${escaped(value(name))}"`;
-  return `<label>${label} <input name="${name}" autocomplete="${autocomplete}" required ${kind}></label>`;
+  return `<label>${label} <input name="${name}" autocomplete="${autocomplete}" ${isOptional ? '' : 'required '}${kind}></label>`;
 }
 
 export function escaped(text: string): string {

@@ -7,6 +7,7 @@ import {
   AdministratorSessionService,
   TokenService,
 } from '@quayside/contracts/auth/v1/administrators';
+import { TotpService } from '@quayside/contracts/auth/v1/totp';
 import { ActorSchema, ConnectionSchema } from '@quayside/contracts/events/v1/event';
 import { QuaysideError } from '@quayside/errors';
 import type { Client } from '@quayside/rpc';
@@ -19,6 +20,8 @@ import { ServerSettingsStore } from '../server/server-settings.service.ts';
 export interface Caller {
   /** The Authorization header. */
   readonly authorization: string | undefined;
+  /** The Quayside-Code header. */
+  readonly code?: string;
   readonly connection: MessageInitShape<typeof ConnectionSchema>;
 }
 
@@ -26,6 +29,7 @@ export interface Caller {
 const DIRECTORY_TIMEOUT_MS = 90_000;
 
 const { openSession, changeOwnPassword } = AdministratorSessionService.method;
+const { enrolSelf } = TotpService.method;
 
 /** Decides who is calling, and whether that credential, from that address, may make such a call anywhere. */
 @Injectable()
@@ -41,7 +45,7 @@ export class Gatekeeper {
     this.administrators = peers.client(AdministratorService);
   }
 
-  async admit(method: DescMethod, { authorization, connection: from }: Caller): Promise<Authority> {
+  async admit(method: DescMethod, { authorization, code, connection: from }: Caller): Promise<Authority> {
     const connection = create(ConnectionSchema, from);
     const isOpen = accessOf(method).permission === Permission.ANYONE;
     if (!authorization && !isOpen) {
@@ -51,17 +55,21 @@ export class Gatekeeper {
     this.gate.require(connection.remoteAddress, settings);
     if (isOpen) return new Authority(create(ActorSchema, { connection }), []);
 
-    const { login, grants, credential, mustChangePassword, isExpiringToken } = await this.administrators.authenticate(
-      { authorization, connection, policy: settings?.administratorPolicy },
-      settings?.authManager && { timeoutMs: DIRECTORY_TIMEOUT_MS },
-    );
+    const { login, grants, credential, mustChangePassword, mustEnrol, isExpiringToken } =
+      await this.administrators.authenticate(
+        { authorization, code, connection, policy: settings?.administratorPolicy },
+        settings?.authManager && { timeoutMs: DIRECTORY_TIMEOUT_MS },
+      );
     const actor = create(ActorSchema, { administrator: login, connection: { ...connection, credential } });
     const authority = new Authority(actor, grants);
     if (mustChangePassword && !isCallOf(changeOwnPassword, method)) {
       throw new QuaysideError('denied', 'Your password must be changed first, as by "quayside session password"');
     }
+    if (mustEnrol && !mustChangePassword && !isCallOf(enrolSelf, method)) {
+      throw new QuaysideError('denied', 'You must enrol an authenticator app first, as by "quayside session enrol"');
+    }
     const isSigningIn =
-      credential === 'password' && [openSession, changeOwnPassword].some((each) => isCallOf(each, method));
+      credential === 'password' && [openSession, changeOwnPassword, enrolSelf].some((each) => isCallOf(each, method));
     if (credential !== 'session' && !isSigningIn && !authority.holds(Permission.API, SERVER)) {
       await this.authorizer.deny(authority, 'call outside a session', Permission.API);
     }

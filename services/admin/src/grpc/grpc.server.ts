@@ -92,6 +92,7 @@ function callerOf(call: RawCall): Caller {
   const [, remoteAddress, port = '0'] = /^(.*):(\d+)$/.exec(call.getPeer()) ?? [];
   return {
     authorization: header('authorization'),
+    code: header('quayside-code'),
     connection: { protocol: 'grpc', remoteAddress, remotePort: Number(port), client: header('user-agent') },
   };
 }

@@ -10,7 +10,8 @@ export function callerOf(request: IncomingMessage): Caller {
   const { authorization, cookie } = request.headers;
   const session = authorization === undefined ? SESSION.in(cookie) : undefined;
   if (session !== undefined) refuseCrossSite(request);
-  return { authorization: session ? `Bearer ${session}` : authorization, connection: connectionOf(request) };
+  const code = request.headers['quayside-code']?.toString();
+  return { authorization: session ? `Bearer ${session}` : authorization, code, connection: connectionOf(request) };
 }
 
 export function connectionOf({ headers, socket }: IncomingMessage): Caller['connection'] {

@@ -4,12 +4,14 @@ import type { Actor } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { Outbox } from '@quayside/events';
 import { Clock } from '@quayside/service';
+import { forgiveGuesses } from '../second-factor/code-guesses.service.ts';
 import { Administrators } from './administrators.service.ts';
 
 interface Attempt {
   readonly administratorId: string;
   readonly actor: Actor;
-  readonly isRight: boolean;
+  /** Undefined for a right password with no code, which is neither counted nor forgives anything. */
+  readonly isRight: boolean | undefined;
 }
 
 /** Counts wrong passwords across replicas. */
@@ -32,6 +34,7 @@ export class AdministratorLockout {
         [administratorId],
       );
       if (!state || (state.lockedUntil?.getTime() ?? 0) > now) return true;
+      if (isRight === undefined) return false;
       const recent = state.failures.filter((time) => time.getTime() > now - lockout.withinMs);
       const failures = isRight ? [] : [...recent, new Date(now)];
       if (failures.length < lockout.attempts) {
@@ -49,6 +52,7 @@ export class AdministratorLockout {
     return this.database.transaction(async (tx) => {
       const row = await this.administrators.store.require(tx, '', login);
       await store(tx, row.id, [], null);
+      await forgiveGuesses(tx, 'administrators', row.id);
       const change = { kind: 'administrator', name: this.administrators.store.specOf(row).login };
       await this.outbox.add(tx, { type: 'administrator.unlocked', actor, change });
     });

@@ -51,7 +51,7 @@ export class AdministratorSessionsController {
 }
 
 /** Else a token that was left lying about could be made into a lasting way in. */
-function requirePassword({ connection }: Actor): void {
+export function requirePassword({ connection }: Actor): void {
   if (connection?.credential === 'password') return;
   throw new QuaysideError('invalid', 'This call needs your login and password, not a token');
 }

@@ -7,6 +7,13 @@ import { hashOfToken } from '../tokens/token-hash.ts';
 const PREFIX = 'qss_';
 const LIFETIME_MS = 7 * 86_400_000;
 
+interface Use {
+  readonly administratorId: string;
+  readonly isOver: boolean;
+  /** An identity provider that is trusted for the second factor opened it. */
+  readonly isVouched: boolean;
+}
+
 /** The sign-ins of people, as opposed to the tokens of programs. */
 @Injectable()
 export class AdministratorSessions {
@@ -19,24 +26,30 @@ export class AdministratorSessions {
     return bearer.startsWith(PREFIX);
   }
 
-  async open(tx: Transaction, administratorId: string): Promise<string> {
+  async open(tx: Transaction, administratorId: string, { isVouched = false } = {}): Promise<string> {
     const bearer = PREFIX + randomBytes(32).toString('base64url');
     const now = this.clock.now();
     await tx.query('DELETE FROM administrator_sessions WHERE opened_at < $1', [new Date(now - LIFETIME_MS)]);
-    await tx.query('INSERT INTO administrator_sessions VALUES ($1, $2, $3, $3)', [
+    await tx.query('INSERT INTO administrator_sessions VALUES ($1, $2, $3, $3, $4)', [
       hashOfToken(bearer),
       administratorId,
       new Date(now),
+      isVouched,
     ]);
     return bearer;
   }
 
   /** Notes a use of the session. One that has run out is deleted, so that no longer timeout revives it. */
-  async use(bearer: string, idleMs: number): Promise<{ administratorId: string; isOver: boolean } | undefined> {
+  async use(bearer: string, idleMs: number): Promise<Use | undefined> {
     const hash = hashOfToken(bearer);
     const now = this.clock.now();
-    const [found] = await this.database.query<{ administratorId: string; openedAt: Date; usedAt: Date }>(
-      `SELECT administrator_id AS "administratorId", opened_at AS "openedAt", used_at AS "usedAt"
+    const [found] = await this.database.query<{
+      administratorId: string;
+      openedAt: Date;
+      usedAt: Date;
+      isVouched: boolean;
+    }>(
+      `SELECT administrator_id AS "administratorId", opened_at AS "openedAt", used_at AS "usedAt", is_vouched AS "isVouched"
        FROM administrator_sessions WHERE hash = $1`,
       [hash],
     );
@@ -46,7 +59,7 @@ export class AdministratorSessions {
     await (isOver
       ? this.database.query('DELETE FROM administrator_sessions WHERE hash = $1', [hash])
       : this.database.query('UPDATE administrator_sessions SET used_at = $2 WHERE hash = $1', [hash, new Date(now)]));
-    return { administratorId: found.administratorId, isOver };
+    return { administratorId: found.administratorId, isOver, isVouched: found.isVouched };
   }
 
   /** Gives the ID of its administrator, if it was open. */

@@ -9,7 +9,8 @@ import { Outbox } from '@quayside/events';
 import { Clock } from '@quayside/service';
 import { startPace } from '../passwords/pace.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
-import { REFUSALS } from '../sign-in/refusals.ts';
+import { Authenticators } from '../second-factor/authenticators.service.ts';
+import { REFUSALS, type Refusal } from '../sign-in/refusals.ts';
 import { Tokens } from '../tokens/tokens.service.ts';
 import { AdministratorLockout } from './administrator-lockout.service.ts';
 import { AdministratorSessions } from './administrator-sessions.service.ts';
@@ -42,6 +43,7 @@ export class AdministratorSignIn {
     private readonly tokens: Tokens,
     private readonly sessions: AdministratorSessions,
     private readonly lockout: AdministratorLockout,
+    private readonly authenticators: Authenticators,
     private readonly passwords: Passwords,
     private readonly database: Database,
     private readonly outbox: Outbox,
@@ -49,7 +51,7 @@ export class AdministratorSignIn {
   ) {}
 
   async authenticate(request: AuthenticateRequest): Promise<Admitted> {
-    const { authorization, connection = create(ConnectionSchema), policy } = request;
+    const { authorization, code, connection = create(ConnectionSchema), policy } = request;
     // A call with no credential is how a browser asks what is needed, and not an attempt to sign in.
     if (authorization.trim() === '')
       throw new QuaysideError('unauthenticated', 'This needs a token, or a login and password');
@@ -62,7 +64,7 @@ export class AdministratorSignIn {
           : this.byToken(value, { ...connection, credential: 'token' });
       case 'basic': {
         const [pace, pair] = [startPace(), Buffer.from(value, 'base64').toString()];
-        return this.byPassword(pair, { ...connection, credential: 'password' }, limits).catch(
+        return this.byPassword(pair, code.trim(), { ...connection, credential: 'password' }, limits).catch(
           async (error: unknown) => {
             // Only a login that exists has its failures counted, which takes time.
             await pace();
@@ -76,7 +78,12 @@ export class AdministratorSignIn {
   }
 
   /** RFC 7617. */
-  private async byPassword(pair: string, connection: Connection, { lockout }: AdministratorLimits): Promise<Admitted> {
+  private async byPassword(
+    pair: string,
+    code: string,
+    connection: Connection,
+    limits: AdministratorLimits,
+  ): Promise<Admitted> {
     const colon = pair.indexOf(':');
     if (colon < 0 || pair.includes('\0')) return this.refuse({ connection }, 'badCredential');
     const login = pair.slice(0, colon);
@@ -89,20 +96,40 @@ export class AdministratorSignIn {
     if (fault === 'directoryUnavailable') return this.refuse({ administrator: login, connection }, fault, message);
     if (!row) return this.refuse({ administrator: login, connection }, 'unknownLogin');
     const actor = this.actorOf(row, connection);
-    const attempt = { administratorId: row.id, actor, isRight: !fault };
-    if (fault !== 'overloaded' && (await this.lockout.bars(attempt, lockout)))
+    const finding = fault ?? (await this.secondFactorOf(row, code));
+    const attempt = {
+      administratorId: row.id,
+      actor,
+      isRight: finding === 'unasked' ? undefined : finding === 'right',
+    };
+    if (fault !== 'overloaded' && (await this.lockout.bars(attempt, limits.lockout)))
       return this.refuse(actor, 'accountLocked');
-    if (fault) return this.refuse(actor, fault);
+    if (finding === 'unasked') return this.challenge(actor);
+    if (finding !== 'right') return this.refuse(actor, finding);
     await this.outbox.record({ type: 'administrator.loggedIn', actor });
-    return { ...(await this.admit(row, actor)), mustChangePassword: row.mustChangePassword };
+    const { mustChangePassword } = row;
+    return { ...(await this.admit(row, actor)), mustChangePassword, mustEnrol: mustEnrol(row, limits) };
   }
 
-  private async bySession(bearer: string, connection: Connection, { idleMs }: AdministratorLimits): Promise<Admitted> {
-    const session = await this.sessions.use(bearer, idleMs);
+  private async secondFactorOf(row: AdministratorRow, code: string): Promise<'right' | 'unasked' | Refusal> {
+    if (!row.totpSecret) return 'right';
+    return code === '' ? 'unasked' : this.authenticators.check('administrators', row, code);
+  }
+
+  private async challenge(actor: Actor): Promise<never> {
+    await this.outbox.record({ type: 'administrator.challenged', actor });
+    const message =
+      'The code of your authenticator app is needed too; give it as --code, or in the header Quayside-Code';
+    throw new QuaysideError('unauthenticated', message, { violations: [{ field: 'code', message: 'is required' }] });
+  }
+
+  private async bySession(bearer: string, connection: Connection, limits: AdministratorLimits): Promise<Admitted> {
+    const session = await this.sessions.use(bearer, limits.idleMs);
     const row = session && (await this.rowOf(session));
     if (!session || !row) return this.refuse({ connection }, 'badToken');
     const actor = this.actorOf(row, connection);
-    return session.isOver ? this.refuse(actor, 'sessionExpired') : this.admit(row, actor);
+    if (session.isOver) return this.refuse(actor, 'sessionExpired');
+    return { ...(await this.admit(row, actor)), mustEnrol: !session.isVouched && mustEnrol(row, limits) };
   }
 
   /** A script makes many calls, so a token's use is recorded once an hour for each address. */
@@ -161,4 +188,8 @@ export class AdministratorSignIn {
         : 'The token, or the login and password, were not accepted';
     throw new QuaysideError('unauthenticated', message);
   }
+}
+
+function mustEnrol({ totpSecret }: AdministratorRow, { requiresTotp }: AdministratorLimits): boolean {
+  return requiresTotp && !totpSecret;
 }

@@ -1,6 +1,6 @@
 import type { Role } from '@quayside/contracts/auth/v1/administrators';
-import { ResourceRow } from '@quayside/resources';
 import { Column, Entity } from 'typeorm';
+import { HolderRow } from '../second-factor/holder.entity.ts';
 
 /** What a sign-in changes is written by statements of its own, so that saving the row cannot undo it. */
 const OF_SIGN_IN = { nullable: true, insert: false, update: false };
@@ -12,7 +12,7 @@ export interface StoredGrant {
 }
 
 @Entity('administrators')
-export class AdministratorRow extends ResourceRow {
+export class AdministratorRow extends HolderRow {
   @Column('text', { name: 'password_hash', nullable: true })
   passwordHash!: string | null;
 

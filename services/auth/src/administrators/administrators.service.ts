@@ -11,6 +11,7 @@ import { Clock } from '@quayside/service';
 import { IsNull } from 'typeorm';
 import { Dictionaries } from '../dictionaries/dictionaries.service.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
+import { totpStatusOf } from '../second-factor/holder.entity.ts';
 import { TokenRow } from '../tokens/token.entity.ts';
 import { AdministratorPolicies } from './administrator-policy.client.ts';
 import { AdministratorRow } from './administrator.entity.ts';
@@ -127,6 +128,7 @@ export class Administrators {
     for (const { row, resource } of found) {
       const { lastUsedAt, lockedUntil } = row;
       resource.grants = await this.grants.of(tx, row);
+      resource.totp = totpStatusOf(row);
       resource.hasPassword = Boolean(row.passwordHash);
       resource.mustChangePassword = Boolean(row.mustChangePassword);
       if (lastUsedAt) resource.lastUsedAt = timestampFromDate(lastUsedAt);

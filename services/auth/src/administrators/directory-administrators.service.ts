@@ -45,7 +45,8 @@ export class DirectoryAdministrators {
     const directory = named && !this.isPerson(named) ? undefined : await this.directories.of(SERVER);
     if (!directory) return undefined;
     return unlessUnanswered(named, async () => {
-      const person = login === '' ? undefined : await directory.find(login);
+      const accountLogin = named ? this.administrators.store.specOf(named).login : undefined;
+      const person = login === '' ? undefined : await directory.find(login, accountLogin);
       const row = person && (await this.accountOf(person));
       if (!person || !row) return { row: named, fault: 'gone' };
       const fault =

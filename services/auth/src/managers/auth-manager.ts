@@ -41,18 +41,36 @@ export interface Inquiry {
   step<Result>(name: string, work: () => Promise<Result>): Promise<Result>;
 }
 
+/** What a user must answer before a sign-in can go on. */
+export interface Question {
+  readonly prompt: string;
+  readonly echo: boolean;
+  /** Comes back with the answer, perhaps to another replica. */
+  readonly state?: string;
+}
+
+/** A password or code or, with `state`, the answer to a question. */
+export interface Turn {
+  readonly answer: string;
+  readonly state?: string;
+}
+
 /** A kind of directory. Each method throws if the directory gives no clear answer, which denies and changes nothing. */
 export interface AuthManager<Found extends Person = Person> {
   /** IDs are compared only while this stays the same. It names the directory, and not the way to it. */
   readonly source: string;
   /** Set if it cannot look anybody up, so that `find` gives a person for every login. */
   readonly isBlind?: boolean;
+  /** What it needs for one inquiry, if its own settings decide that. */
+  readonly patienceMs?: number;
   /** The login is as the client typed it. */
   find(login: string, inquiry: Inquiry): Promise<Found | undefined>;
   /** The password is never empty. */
   checkPassword(person: Found, password: string, inquiry: Inquiry): Promise<'right' | Refusal>;
   /** By the user principal name on a smart card. */
   findCardHolder?(principalName: string, inquiry: Inquiry): Promise<CardHolder | undefined>;
+  /** For one that may ask questions, in place of `checkPassword` wherever the client can be asked. */
+  converse?(person: Found, turn: Turn, inquiry: Inquiry): Promise<'right' | Refusal | Question>;
   /** Everybody, in pages of at most 1,000. */
   list?(inquiry: Inquiry): AsyncIterable<readonly Person[]>;
 }

@@ -21,10 +21,11 @@ export class AuthManagersController {
   ) {}
 
   async testAuthManager(
-    { site, login, password }: api.TestAuthManagerRequest,
+    { site, login, password, secondFactor }: api.TestAuthManagerRequest,
     { actor }: CallContext,
   ): Reply<typeof api.TestAuthManagerResponseSchema> {
-    const trial = await tryDirectory(await this.directoryOf(site), login, password);
+    const directory = await (secondFactor ? this.radiusOf(site) : this.directoryOf(site));
+    const trial = await tryDirectory(directory, login, password);
     await this.outbox.record({
       type: 'authManager.tested',
       site,
@@ -52,6 +53,13 @@ export class AuthManagersController {
   async getRefresh({ site }: api.GetRefreshRequest): Reply<typeof api.GetRefreshResponseSchema> {
     await this.directoryOf(site);
     return this.refreshes.stateOf(site);
+  }
+
+  private async radiusOf(site: string): Promise<Directory> {
+    if (site !== SERVER) await this.sites.refresh(site);
+    const directory = await this.directories.ofSecondFactor(site);
+    if (!directory) throw new QuaysideError('conflict', 'No RADIUS server is set for a second factor');
+    return directory;
   }
 
   private async directoryOf(site: string): Promise<Directory> {

@@ -2,7 +2,8 @@ import { millisecondsOf } from '@quayside/contracts';
 import type { AuthManager as ManagerSettings } from '@quayside/contracts/auth/v1/auth_managers';
 import { messageOf, QuaysideError } from '@quayside/errors';
 import { formatDuration } from '@quayside/text';
-import type { AuthManager, Inquiry, Person } from './auth-manager.ts';
+import type { Refusal } from '../sign-in/refusals.ts';
+import type { AuthManager, Inquiry, Person, Question, Turn } from './auth-manager.ts';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 /** For each site and replica. A directory that hangs holds no more sockets than this. */
@@ -43,8 +44,17 @@ export class Directory {
     }
   }
 
-  find(login: string): Promise<Person | undefined> {
+  /** A blind directory may take "Ann" and "ann" for two people, so it is asked about the one who has the account. */
+  find(typed: string, accountLogin?: string): Promise<Person | undefined> {
+    const login = (this.manager.isBlind && accountLogin) || typed;
     return this.ask((inquiry) => this.manager.find(login, inquiry));
+  }
+
+  converse(person: Person, turn: Turn): Promise<'right' | Refusal | Question> {
+    const { manager } = this;
+    return this.ask(
+      (inquiry) => manager.converse?.(person, turn, inquiry) ?? manager.checkPassword(person, turn.answer, inquiry),
+    );
   }
 
   /** Each page has the whole timeout. */
@@ -62,7 +72,7 @@ export class Directory {
   }
 
   private get timeoutMs(): number {
-    return millisecondsOf(this.settings.timeout) || DEFAULT_TIMEOUT_MS;
+    return millisecondsOf(this.settings.timeout) || this.manager.patienceMs || DEFAULT_TIMEOUT_MS;
   }
 }
 

@@ -12,6 +12,8 @@ export async function createManager(settings: ManagerSettings, tools: ManagerToo
       const { ActiveDirectoryManager } = await import('./active-directory/active-directory.manager.ts');
       return new ActiveDirectoryManager(kind.value, settings, tools);
     }
+    case 'radius':
+      return new (await import('./radius/radius.manager.ts')).RadiusManager(kind.value);
     case 'sql':
       return new (await import('./sql/sql.manager.ts')).SqlManager(kind.value, tools);
     default:

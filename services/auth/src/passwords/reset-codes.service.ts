@@ -2,6 +2,7 @@ import { hash, randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { PasswordReset, type AccountOptions } from '@quayside/contracts/auth/v1/account_options';
 import type { RedeemResetCodeRequest, RequestResetCodeRequest } from '@quayside/contracts/auth/v1/passwords';
+import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import type { Connection } from '@quayside/contracts/events/v1/event';
 import { Database, type Transaction } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
@@ -10,7 +11,9 @@ import { IpList } from '@quayside/ip-rules';
 import { Clock } from '@quayside/service';
 import { resetLetter } from '../mail/letters.ts';
 import { Mails } from '../mail/mails.service.ts';
+import { SecondFactors } from '../second-factor/second-factors.service.ts';
 import { settingsOf } from '../settings/lineage.ts';
+import { REFUSALS } from '../sign-in/refusals.ts';
 import { SiteOptions } from '../sites/site-options.service.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { isExpired } from '../standing/standing.ts';
@@ -30,6 +33,7 @@ export class ResetCodes {
     private readonly users: Users,
     private readonly own: OwnPasswords,
     private readonly lockouts: Lockouts,
+    private readonly factors: SecondFactors,
     private readonly mails: Mails,
     private readonly sites: SiteOptions,
     private readonly database: Database,
@@ -48,7 +52,7 @@ export class ResetCodes {
     });
   }
 
-  async redeem({ site, code, newPassword, connection }: RedeemResetCodeRequest): Promise<void> {
+  async redeem({ site, code, factorCode, newPassword, connection }: RedeemResetCodeRequest): Promise<void> {
     const row = await this.database.use((manager) => this.holderOf(manager, site, code.trim()));
     const reason = row ? await this.database.use((manager) => this.obstacleTo(manager, row, connection)) : 'badCode';
     if (!row || reason) {
@@ -57,12 +61,37 @@ export class ResetCodes {
       throw new QuaysideError('unauthenticated', 'The code is wrong, used or too old; ask for another');
     }
     const settings = await this.database.use((manager) => settingsOf(manager, row));
+    await this.requireFactor(row, settings, factorCode.trim(), connection);
     const also = async (tx: Transaction, held: UserRow): Promise<void> => {
       // An imported hash can be given again, which would bring the code's basis back.
       await tx.query('DELETE FROM reset_codes WHERE user_id = $1', [held.id]);
       await this.lockouts.unlock(tx, held, { connection });
     };
     await this.own.change({ row, settings, newPassword, connection, reason: 'resetCode', also });
+  }
+
+  /** Otherwise a mailbox alone would be enough to replace the first factor, and to end a lockout. */
+  private async requireFactor(
+    row: UserRow,
+    settings: AccountSettings,
+    answer: string,
+    connection?: Connection,
+  ): Promise<void> {
+    const finding = await this.factors.check(row, settings, answer === '' ? undefined : { answer });
+    if (finding === 'right') return;
+    const reason = typeof finding === 'string' ? finding : 'missingCode';
+    const actor = { ...this.users.actorOf(row), connection };
+    await this.database.transaction(async (tx) => {
+      await this.outbox.add(tx, {
+        type: 'user.resetRefused',
+        site: row.site,
+        actor,
+        reason,
+        message: REFUSALS[reason],
+      });
+      if (reason === 'badCode') await this.lockouts.countFailure(tx, row, connection, { always: true });
+    });
+    throw new QuaysideError('unauthenticated', 'The code of your second factor is missing, or was refused');
   }
 
   private async issue(tx: Transaction, row: UserRow): Promise<'tooSoon' | undefined> {

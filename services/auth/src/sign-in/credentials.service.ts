@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { SignInRequest } from '@quayside/contracts/auth/v1/sign_in';
 import { Database } from '@quayside/database';
 import { ArrayContains } from 'typeorm';
+import type { Question } from '../managers/auth-manager.ts';
 import { Passwords } from '../passwords/passwords.service.ts';
 import { blobsOf, normalBlob } from '../users/ssh-keys.ts';
 import { Ties } from '../users/ties.service.ts';
@@ -17,6 +18,8 @@ export interface Examination {
   readonly evidence: Evidence;
   /** For the audit trail, if the refusal's own words say too little. */
   readonly message?: string;
+  /** What the directory must know before it can judge the password. */
+  readonly question?: Question;
 }
 
 /** Checks credentials. It does the same work for an account that does not exist, so the time gives no login away. */

@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import type { SignInRequest } from '@quayside/contracts/auth/v1/sign_in';
 import { Clock } from '@quayside/service';
-import type { Person } from '../managers/auth-manager.ts';
+import type { Person, Question } from '../managers/auth-manager.ts';
 import { Directories } from '../managers/directories.service.ts';
 import type { Directory } from '../managers/directory.ts';
 import { entryOf } from '../mirror/entry.ts';
 import { Mirror, type Outcome } from '../mirror/mirror.service.ts';
 import { Reflections } from '../mirror/reflections.service.ts';
+import type { Dialogue } from '../second-factor/dialogue.ts';
+import { SecondFactors } from '../second-factor/second-factors.service.ts';
 import { isLocked } from '../standing/standing.ts';
 import { blobsOf, normalBlob } from '../users/ssh-keys.ts';
 import type { UserRow } from '../users/user.entity.ts';
@@ -34,6 +35,7 @@ export class DirectoryCredentials {
     private readonly reflections: Reflections,
     private readonly users: Users,
     private readonly credentials: Credentials,
+    private readonly factors: SecondFactors,
     private readonly clock: Clock,
   ) {}
 
@@ -42,17 +44,23 @@ export class DirectoryCredentials {
     return row && this.users.store.specOf(row).local ? undefined : this.directories.of(site);
   }
 
-  async examine(directory: Directory, request: SignInRequest, claimed: UserRow | Refusal): Promise<Examination> {
+  async examine(directory: Directory, dialogue: Dialogue, claimed: UserRow | Refusal): Promise<Examination> {
     const named = typeof claimed === 'string' ? null : claimed;
-    const found = await this.lookUp(directory, request.login || (named ? this.users.actorOf(named).user : ''), named);
+    const login = dialogue.request.login || (named ? this.users.actorOf(named).user : '');
+    const found = await this.lookUp(directory, login, named);
+    await dialogue.splitPassword(() => this.factors.isNeeded(directory.site, found.row));
+    const { request } = dialogue;
     const { person } = found;
     if (!person || found.problem !== undefined) {
       const nobody = found.problem === undefined ? (named ? 'gone' : claimed) : 'noAccount';
       return { claimed: nobody, evidence: await this.credentials.examine(null, request), message: found.problem };
     }
     const evidence: Evidence = {};
-    if (request.password !== undefined)
-      evidence.password = await this.check(directory, found, person, request.password);
+    if (request.password !== undefined) {
+      const finding = await this.check(directory, found, person, dialogue);
+      if (typeof finding !== 'string') return { claimed: found.row ?? claimed, evidence, question: finding };
+      evidence.password = finding;
+    }
     let { row } = found;
     let problem: string | undefined;
     if (!row && person.bar) return { claimed: person.bar, evidence };
@@ -79,7 +87,9 @@ export class DirectoryCredentials {
   }
 
   private async lookUp(directory: Directory, login: string, named: UserRow | null): Promise<Lookup> {
-    const person = login === '' ? undefined : await directory.find(login);
+    const holder = directory.manager.isBlind ? await this.users.find(directory.site, login) : null;
+    const person =
+      login === '' ? undefined : await directory.find(login, holder ? this.users.actorOf(holder).user : undefined);
     if (!person) {
       if (named && named.directoryBar !== 'gone') await this.reflections.bar(named, 'gone');
       return {};
@@ -94,14 +104,17 @@ export class DirectoryCredentials {
     directory: Directory,
     { row }: Lookup,
     person: Person,
-    password: string,
-  ): Promise<'right' | Refusal> {
+    dialogue: Dialogue,
+  ): Promise<'right' | Refusal | Question> {
+    const { password = '' } = dialogue.request;
     // More guesses would lock the person out of the directory too.
     if (row && isLocked(row, this.clock.now())) return 'accountLocked';
     if (person.bar) return person.bar;
     // To LDAP, a bind with no password is an anonymous one, and succeeds (RFC 4513 section 5.1.2).
     if (password === '' || password.includes('\0')) return 'badPassword';
-    return directory.ask((inquiry) => directory.manager.checkPassword(person, password, inquiry));
+    const finding = dialogue.isPasswordRight ? 'right' : await directory.converse(person, dialogue.passwordTurn);
+    if (finding === 'right' && directory.manager.converse) dialogue.notePassword();
+    return finding;
   }
 }
 

@@ -1,7 +1,8 @@
-import { create } from '@bufbuild/protobuf';
+import { create, type MessageInitShape } from '@bufbuild/protobuf';
 import { timestampFromDate } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
 import { SignInResponseSchema, type SignInRequest, type SignInResponse } from '@quayside/contracts/auth/v1/sign_in';
+import type { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
 import { QuaysideError } from '@quayside/errors';
 import { Outbox } from '@quayside/events';
@@ -9,8 +10,12 @@ import { foldName } from '@quayside/resources';
 import { Clock } from '@quayside/service';
 import { Admission, type Objection } from '../admission/admission.service.ts';
 import { Logins } from '../admission/logins.service.ts';
+import type { Question } from '../managers/auth-manager.ts';
 import { DirectoryError } from '../managers/directory.ts';
 import { startPace } from '../passwords/pace.ts';
+import type { Dialogue } from '../second-factor/dialogue.ts';
+import { Dialogues } from '../second-factor/dialogues.service.ts';
+import { SecondFactors } from '../second-factor/second-factors.service.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { isExpired, isLocked } from '../standing/standing.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
@@ -33,7 +38,7 @@ import {
 import { basisOf } from './stamp.ts';
 
 interface Finding {
-  readonly verdict: Verdict;
+  readonly verdict: Verdict | { readonly question: Question };
   readonly row?: UserRow | null;
   readonly principal?: FullPrincipal;
   readonly expiresAt?: Date;
@@ -41,6 +46,8 @@ interface Finding {
 }
 
 const TOKEN_PROTOCOLS = ['http', 'https'];
+/** A server that meets each wrong answer with another question must not give guesses without end. */
+const MAX_QUESTIONS = 8;
 
 /** Decides on an attempt to sign in, and records it. */
 @Injectable()
@@ -49,6 +56,8 @@ export class SignIn {
     private readonly users: Users,
     private readonly credentials: Credentials,
     private readonly external: DirectoryCredentials,
+    private readonly factors: SecondFactors,
+    private readonly dialogues: Dialogues,
     private readonly principals: Principals,
     private readonly tokens: UserTokens,
     private readonly admission: Admission,
@@ -63,7 +72,13 @@ export class SignIn {
   async attempt(request: SignInRequest): Promise<SignInResponse> {
     const pace = startPace();
     try {
-      return await this.decide(request);
+      const ban = await this.admission.screen(request);
+      if (ban) return await this.turnAway(request, null, ban);
+      const dialogue = await this.dialogues.resume(request);
+      if (dialogue.isStale) return await this.refuse(request, null, 'challengeExpired');
+      const response = await this.decide(dialogue);
+      if (!response.principal && response.turnedAway === '') response.ticket = await this.dialogues.suspend(dialogue);
+      return response;
     } catch (error) {
       if (error instanceof DirectoryError)
         await this.recordFailure(request, null, 'directoryUnavailable', error.message);
@@ -73,26 +88,62 @@ export class SignIn {
     }
   }
 
-  private async decide(request: SignInRequest): Promise<SignInResponse> {
-    const ban = await this.admission.screen(request);
-    if (ban) return this.turnAway(request, null, ban);
-    const { verdict, row, principal, expiresAt, message } = await (request.token === ''
-      ? this.byCredentials(request)
-      : this.byToken(request));
+  private async decide(dialogue: Dialogue): Promise<SignInResponse> {
+    const { verdict, row, principal, expiresAt, message } = await (dialogue.request.token === ''
+      ? this.byCredentials(dialogue)
+      : this.byToken(dialogue.request));
+    const { request } = dialogue;
     if (verdict !== 'accepted') {
       if ('missing' in verdict) return create(SignInResponseSchema, verdict);
+      if ('question' in verdict) return this.ask(dialogue, row, verdict.question);
       return this.refuse(request, row, verdict.refusal, message);
     }
     if (!principal || !row) throw new Error('A sign-in was accepted for nobody');
     const byPassword =
       request.token === '' && request.password !== undefined && takesPasswords(principal.settings, protocolOf(request));
     if (request.newPassword !== undefined && !byPassword) return this.refuse(request, row, 'credentialNotAllowed');
-    if (request.token === '' && needsSecondFactor(principal.settings)) return this.refuse(request, row, 'missingCode');
+    const interruption = request.token === '' && (await this.bySecondFactor(dialogue, row, principal));
+    if (interruption) return interruption;
     const objection = await this.admission.admit(request, principal);
     if (objection) return this.turnAway(request, row, objection);
     if (byPassword) return this.finishByPassword(request, row, principal);
     await this.record(request, principal, { byPassword });
     return create(SignInResponseSchema, { principal, expiresAt: expiresAt && timestampFromDate(expiresAt) });
+  }
+
+  /** Undefined if the sign-in may go on. */
+  private async bySecondFactor(
+    dialogue: Dialogue,
+    row: UserRow,
+    principal: FullPrincipal,
+  ): Promise<SignInResponse | undefined> {
+    if (!needsSecondFactor(principal.settings)) return undefined;
+    const { request } = dialogue;
+    // A question would tell an address that is kept out that its password is right. With no terms, no seat is taken.
+    const objection = await this.admission.admit({ ...request, terms: undefined }, principal);
+    if (objection) return this.turnAway(request, row, objection);
+    const finding = dialogue.hasPassed(row.id)
+      ? 'right'
+      : await this.factors.check(row, principal.settings, dialogue.factorTurn(row.id));
+    if (typeof finding !== 'string') return this.ask(dialogue, row, finding, row.id);
+    if (finding !== 'right') return this.refuse(request, row, finding);
+    dialogue.noteFactor(row.id);
+    return undefined;
+  }
+
+  /** `userId` is given if the question is about that user's second factor. */
+  private async ask(
+    dialogue: Dialogue,
+    row: Finding['row'],
+    question: Question,
+    userId?: string,
+  ): Promise<SignInResponse> {
+    const { request } = dialogue;
+    if (!request.mayPrompt) return this.refuse(request, row, 'missingCode');
+    if (dialogue.questions >= MAX_QUESTIONS) return this.refuse(request, row, 'badCode');
+    dialogue.noteQuestion(question, userId);
+    await this.outbox.record({ type: 'user.challenged', site: request.site, actor: this.actorOf(request, row) });
+    return create(SignInResponseSchema, { challenge: { prompt: question.prompt, echo: question.echo } });
   }
 
   private async finishByPassword(request: SignInRequest, row: UserRow, seen: FullPrincipal): Promise<SignInResponse> {
@@ -109,9 +160,11 @@ export class SignIn {
     return create(SignInResponseSchema, passage);
   }
 
-  private async byCredentials(request: SignInRequest): Promise<Finding> {
-    const { claimed, evidence, message } = await this.examine(request);
+  private async byCredentials(dialogue: Dialogue): Promise<Finding> {
+    const { claimed, evidence, message, question } = await this.examine(dialogue);
+    const { request } = dialogue;
     const seen = typeof claimed === 'string' ? null : claimed;
+    if (question) return { verdict: { question }, row: seen };
     const attempt = { protocol: protocolOf(request), evidence, mayContinue: request.mayContinue };
     if (!seen || !hasRightCredential(evidence)) {
       const verdict = judgeStranger(attempt);
@@ -124,7 +177,7 @@ export class SignIn {
     }
     // While the password waited for its check, other guesses may have locked the account.
     const row = evidence.password === undefined ? seen : await this.users.find(seen.site, seen.key);
-    if (row?.id !== seen.id || row.passwordHash !== seen.passwordHash) return this.byCredentials(request);
+    if (row?.id !== seen.id || row.passwordHash !== seen.passwordHash) return this.byCredentials(dialogue);
     const principal = await this.principals.of(row);
     const verdict = judge(principal.settings, attempt);
     // Asking a barred account for its key would tell that the password is right.
@@ -134,12 +187,14 @@ export class SignIn {
     return { verdict: (isProved && this.barOn(row, principal)) || verdict, row, principal };
   }
 
-  private async examine(request: SignInRequest): Promise<Examination> {
-    const claimed = await this.credentials.claimedUser(request);
+  private async examine(dialogue: Dialogue): Promise<Examination> {
+    const { site } = dialogue.request;
+    const claimed = await this.credentials.claimedUser(dialogue.request);
     const row = typeof claimed === 'string' ? null : claimed;
-    const directory = await this.external.directoryOf(request.site, row);
-    if (directory) return this.external.examine(directory, request, claimed);
-    return { claimed, evidence: await this.credentials.examine(row, request) };
+    const directory = await this.external.directoryOf(site, row);
+    if (directory) return this.external.examine(directory, dialogue, claimed);
+    if (row) await dialogue.splitPassword(() => this.factors.isNeeded(site, row));
+    return { claimed, evidence: await this.credentials.examine(row, dialogue.request) };
   }
 
   private barOn(row: UserRow, { settings }: FullPrincipal): Verdict | undefined {
@@ -197,17 +252,18 @@ export class SignIn {
     throw new QuaysideError('unauthenticated', 'The login or its credential is wrong');
   }
 
-  private recordFailure(
-    { site, login, connection }: SignInRequest,
-    row: Finding['row'],
-    reason: Refusal,
-    message: string,
-  ): Promise<void> {
-    const actor = { user: row ? this.users.store.specOf(row).login : login, userId: row?.id, connection };
+  private recordFailure(request: SignInRequest, row: Finding['row'], reason: Refusal, message: string): Promise<void> {
+    const { site, connection } = request;
+    const actor = this.actorOf(request, row);
     return this.database.transaction(async (tx) => {
       await this.outbox.add(tx, { type: 'user.loginFailed', site, actor, reason, message });
       if (row && reason === 'badPassword') await this.lockouts.countFailure(tx, row, connection);
+      if (row && reason === 'badCode') await this.lockouts.countFailure(tx, row, connection, { always: true });
     });
+  }
+
+  private actorOf({ login, connection }: SignInRequest, row: Finding['row']): MessageInitShape<typeof ActorSchema> {
+    return { user: row ? this.users.store.specOf(row).login : login, userId: row?.id, connection };
   }
 }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { AccountSettings } from '@quayside/contracts/auth/v1/settings';
+import { SecondFactor, type AccountSettings } from '@quayside/contracts/auth/v1/settings';
 import type { UserRow } from '../users/user.entity.ts';
 
 /** The basis, a digest of all that a sign-in by password or certificate rests on, then a count of revocations. */
@@ -9,13 +9,14 @@ export function stampOf(
   fingerprints: string[],
   mustChange: boolean,
 ): string {
+  const factor = [secondFactor, secondFactor === SecondFactor.TOTP && row.totpSecret?.toString('base64')];
   const facts = JSON.stringify([
     row.id,
     row.passwordHash,
     mustChange,
     enabled,
     tlsSignIn,
-    secondFactor,
+    factor,
     fingerprints.toSorted(),
   ]);
   return `${createHash('sha256').update(facts).digest('base64url')}.${row.revocations}`;

@@ -66,7 +66,7 @@ export class UserEntrance implements Entrance {
   }
 
   private async lookUp(directory: Directory, arrival: Arrival, named: UserRow | null): Promise<UserRow | undefined> {
-    const person = await directory.find(arrival.login);
+    const person = await directory.find(arrival.login, named ? this.users.actorOf(named).user : undefined);
     if (!person) return named ? this.reflections.bar(named, 'gone') : undefined;
     const creates = arrival.settings.lookUpUsers === true;
     const { row, problem } = await this.mirror.adoptOne(directory, person, { creates });

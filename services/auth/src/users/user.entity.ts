@@ -1,12 +1,12 @@
-import { ResourceRow } from '@quayside/resources';
 import { Column, Entity } from 'typeorm';
 import type { Bar } from '../managers/auth-manager.ts';
+import { HolderRow } from '../second-factor/holder.entity.ts';
 
 /** Such a column is written by SQL alone, so that saving an administrator's change cannot put back an older value. */
 const BY_SQL = { insert: false, update: false };
 
 @Entity('users')
-export class UserRow extends ResourceRow {
+export class UserRow extends HolderRow {
   /** Argon2id in PHC form or, until the user's first sign-in, a hash that was imported. */
   @Column('text', { name: 'password_hash', nullable: true })
   passwordHash!: string | null;

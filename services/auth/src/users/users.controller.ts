@@ -5,6 +5,7 @@ import { Database } from '@quayside/database';
 import type { Client } from '@quayside/rpc';
 import { Peers, RpcController, type CallContext, type Reply } from '@quayside/service';
 import { Mails } from '../mail/mails.service.ts';
+import { forgiveGuesses } from '../second-factor/code-guesses.service.ts';
 import { SiteCopies } from '../sites/site-copies.service.ts';
 import { Lockouts } from '../standing/lockouts.service.ts';
 import { unsharedHomeOf } from './homes.ts';
@@ -82,7 +83,10 @@ export class UsersController {
   }
 
   async unlockUser(request: api.UnlockUserRequest, { actor }: CallContext): Reply<typeof api.UnlockUserResponseSchema> {
-    return { wasLocked: await this.users.holding(request, (tx, row) => this.lockouts.unlock(tx, row, actor)) };
+    return this.users.holding(request, async (tx, row) => {
+      await forgiveGuesses(tx, 'users', row.id);
+      return { wasLocked: await this.lockouts.unlock(tx, row, actor) };
+    });
   }
 
   async getUserSettings({ site, login }: api.GetUserSettingsRequest): Reply<typeof api.GetUserSettingsResponseSchema> {

@@ -7,6 +7,7 @@ import type { Transaction } from '@quayside/database';
 import { Clock } from '@quayside/service';
 import { LIVE_SEATS } from '../admission/seats.service.ts';
 import { Groups } from '../groups/groups.service.ts';
+import { totpStatusOf } from '../second-factor/holder.entity.ts';
 import { readLineages } from '../settings/lineage.ts';
 import { demandOf, idleDeadlineOf, isExpired, isLocked, isShutOut, passwordDeadlineOf } from '../standing/standing.ts';
 import { homeOf } from './homes.ts';
@@ -54,6 +55,7 @@ export class UsersPresenter {
       }
       resource.isExpired = isExpired(settings, now);
       resource.groups = memberships.get(row.id)?.map(({ name }) => name) ?? [];
+      resource.totp = totpStatusOf(row);
       resource.hasPassword = Boolean(row.passwordHash);
       resource.mustChangePassword = demandOf(settings, row, now) !== undefined;
       resource.connections = connections.get(row.id) ?? 0;

@@ -30,6 +30,8 @@ export class FtpCaller implements FtpDriver {
   private id = '';
   private session: Session;
   private certificate?: Credential;
+  /** The certificate was enough at USER, but for the second factor. */
+  private isCodeDue = false;
 
   constructor(
     private readonly surroundings: Surroundings,
@@ -55,9 +57,17 @@ export class FtpCaller implements FtpDriver {
 
   async signIn(login: string, password?: string, newPassword?: string): ReturnType<FtpDriver['signIn']> {
     const credentials: Credential[] = this.certificate && this.connection.isSecured ? [this.certificate] : [];
-    if (password !== undefined) credentials.push({ method: 'password', password, newPassword });
+    // With a comma, it is a password and a code.
+    if (this.isCodeDue && password?.includes(',') === false) credentials.push({ method: 'code', code: password });
+    else if (password !== undefined) credentials.push({ method: 'password', password, newPassword });
+    this.isCodeDue = false;
     if (credentials.length === 0) return 'incomplete';
-    const result = await this.session.signIn(login, credentials, { mayContinue: password === undefined });
+    const isAtUser = password === undefined;
+    const result = await this.session.signIn(login, credentials, { mayContinue: isAtUser, mayPrompt: isAtUser });
+    if (result.outcome === 'challenge') {
+      this.isCodeDue = true;
+      return 'incomplete';
+    }
     if (result.outcome === 'turnedAway') {
       this.connection.close(result.message);
       return 'error';

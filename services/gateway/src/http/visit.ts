@@ -5,13 +5,23 @@ import { create } from '@bufbuild/protobuf';
 import { ConnectionSchema, type Connection } from '@quayside/contracts/events/v1/event';
 import { hasCode, QuaysideError } from '@quayside/errors';
 import { VIEW_LIFETIME_MS } from '@quayside/filesystem';
-import type { Credentials, HttpConnection, HttpServer, HttpUser, PasswordChange, SitePolicy } from '@quayside/http';
+import { challenge } from '@quayside/http';
+import type {
+  Answer,
+  Credentials,
+  HttpConnection,
+  HttpServer,
+  HttpUser,
+  PasswordChange,
+  Proof,
+  SitePolicy,
+} from '@quayside/http';
 import type { Addresses } from '@quayside/proxy-protocol';
 import type { Logger } from '@quayside/service';
 import type { Account } from '../sign-in/account.ts';
 import type { Credential } from '../sign-in/credentials.ts';
 import type { OwnPasswords } from '../sign-in/own-passwords.service.ts';
-import type { Session, SignInOutcome } from '../sign-in/session.ts';
+import type { Session, SignInOptions, SignInOutcome } from '../sign-in/session.ts';
 import type { Sessions } from '../sign-in/sessions.service.ts';
 import type { ListenerTls } from '../tls/listener-tls.ts';
 import { driverOf } from './file-system.driver.ts';
@@ -63,12 +73,14 @@ export class Visit {
     this.http = venue.server.serve(stream, {
       policy: venue.policy,
       tls: tls && { options: tls.socketOptions, admit: (socket) => this.admit(socket) },
-      signIn: (credentials, client) => this.signIn(credentials, client),
+      signIn: (credentials, client, answer) => this.signIn(credentials, client, answer),
       noteRequest: (isValid) => this.session.noteCommand(isValid),
       accounts: {
-        changePassword: (change, client) => this.changePassword(change, client),
+        changePassword: (change, client) => this.briefly(change, client, async () => undefined),
+        renewTotp: (proof, client) =>
+          this.briefly(proof, client, (account) => venue.passwords.renewTotp(site, account)),
         requestCode: (login) => venue.passwords.requestCode(site, this.describe(), login),
-        redeemCode: (code, newPassword) => venue.passwords.redeemCode(site, this.describe(), code, newPassword),
+        redeemCode: (...given) => venue.passwords.redeemCode(site, this.describe(), ...given),
       },
       signOn: (client) => {
         // After a sign-out, the very next request may come before the signal that ends the token's sessions.
@@ -103,9 +115,14 @@ export class Visit {
     return this.admitted?.certificate;
   }
 
-  private async signIn(given: Credentials, client: string): Promise<HttpUser | undefined> {
+  private async signIn(
+    given: Credentials,
+    client: string,
+    { code, ticket = '' }: Answer,
+  ): Promise<HttpUser | undefined> {
     const credentials = credentialsOf(given, await this.certificate());
     if (credentials.length === 0) return undefined;
+    if (code !== undefined && given.scheme !== 'bearer') credentials.push({ method: 'code', code });
     const login = given.scheme === 'basic' ? given.login : '';
     const digest = createHash('sha256')
       .update(JSON.stringify([login, credentials]))
@@ -113,7 +130,12 @@ export class Visit {
     if (this.signedIn?.digest === digest && (await this.isStillGood(this.signedIn.account))) return this.signedIn.user;
 
     // A client with a certificate may be waiting for the challenge before it gives its password.
-    const result = await this.attempt(login, credentials, client, given.scheme === 'none');
+    const result = await this.attempt(login, credentials, client, {
+      mayContinue: given.scheme === 'none',
+      mayPrompt: true,
+      ticket,
+    });
+    if (result.outcome === 'challenge') throw challenge(result.prompt, result.ticket);
     if (result.outcome === 'passwordChange') {
       const way = this.venue.policy().accountPage ? 'at /account over HTTPS' : 'over SFTP or FTP';
       throw new QuaysideError('denied', `${result.message}; change it ${way}`);
@@ -123,25 +145,35 @@ export class Visit {
     return this.signedIn.user;
   }
 
-  /** It is a sign-in like any other, which ends at once. */
-  private async changePassword({ login, ...passwords }: PasswordChange, client: string): Promise<void> {
+  /** A form of the account page is a sign-in like any other, which ends at once. */
+  private async briefly<Result>(
+    { login, factorCode, ...passwords }: Proof | PasswordChange,
+    client: string,
+    work: (account: Account) => Promise<Result>,
+  ): Promise<Result> {
     const certificate = await this.certificate();
-    const credentials = [...(certificate ? [certificate] : []), { method: 'password', ...passwords }];
-    const result = await this.attempt(login, credentials, client, false);
+    const credentials: Credential[] = [...(certificate ? [certificate] : []), { method: 'password', ...passwords }];
+    if (factorCode !== '') credentials.push({ method: 'code', code: factorCode });
+    const result = await this.attempt(login, credentials, client, { ticket: '' });
     if (result.outcome === 'passwordChange') throw new QuaysideError('invalid', result.message);
-    if (result.outcome !== 'accepted') throw new QuaysideError('unauthenticated', 'The login or password was refused');
-    this.renewSession('request');
+    if (result.outcome !== 'accepted')
+      throw new QuaysideError('unauthenticated', 'The login, password or code was refused');
+    try {
+      return await work(result.account);
+    } finally {
+      this.renewSession('request');
+    }
   }
 
   private async attempt(
     login: string,
     credentials: Credential[],
     client: string,
-    mayContinue: boolean,
+    options: SignInOptions,
   ): Promise<SignInOutcome> {
     if (this.signedIn) this.renewSession('request');
     this.client = client;
-    const result = await this.session.signIn(login, credentials, { mayContinue });
+    const result = await this.session.signIn(login, credentials, options);
     if (result.outcome === 'error') {
       this.renewSession('error');
       throw new QuaysideError('unavailable', 'The sign-in could not be checked; try again');

@@ -13,6 +13,7 @@ export type Credential =
       /** Only on a site that takes smart cards. */
       readonly chain?: Uint8Array[];
     }
+  | { readonly method: 'code'; readonly code: string }
   | { readonly method: 'token'; readonly token: string };
 
 export function describeCredentials(credentials: readonly Credential[]): string {
@@ -29,6 +30,7 @@ export function requestFieldsOf(credentials: readonly Credential[]): MessageInit
     certificateId?: string;
     certificateChain?: Uint8Array[];
     token?: string;
+    code?: string;
   } = {};
   for (const each of credentials) {
     if ('password' in each) {
@@ -36,6 +38,7 @@ export function requestFieldsOf(credentials: readonly Credential[]): MessageInit
       fields.newPassword = each.newPassword && sendableText(each.newPassword);
     } else if ('provenKey' in each) fields.provenKey = each.provenKey;
     else if ('token' in each) fields.token = sendablePassword(each.token);
+    else if ('code' in each) fields.code = sendablePassword(each.code);
     else [fields.certificateId, fields.certificateChain] = [each.certificateId, each.chain];
   }
   return fields;

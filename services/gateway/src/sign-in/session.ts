@@ -23,8 +23,18 @@ export type SignInOutcome =
   /** The credentials are right, and the password must be changed. The message says why, or why not to that one. */
   | { readonly outcome: 'passwordChange'; readonly message: string }
   | { readonly outcome: 'incomplete'; readonly missing: string }
+  | { readonly outcome: 'challenge'; readonly prompt: string; readonly echo: boolean; readonly ticket: string }
   | { readonly outcome: 'turnedAway'; readonly message: string }
   | { readonly outcome: 'refused' | 'error' };
+
+export interface SignInOptions {
+  /** The client can still give another credential, so too few are no failure. */
+  readonly mayContinue?: boolean;
+  /** It can be asked a question. */
+  readonly mayPrompt?: boolean;
+  /** For a protocol whose client carries the ticket, perhaps to another connection. Otherwise the session keeps it. */
+  readonly ticket?: string;
+}
 
 export interface SessionEnd {
   /** For a connection that the gateway stopped, the reason for that takes its place. */
@@ -84,6 +94,8 @@ export class Session {
   private hasTried = false;
   /** Half of a sign-in that needs two credentials, until the auth service hears of the other half. */
   private unfinished?: { readonly login: string; readonly connection: Connection };
+  /** For what the auth service has settled so far. */
+  private held?: { readonly login: string; readonly ticket: string };
   private stopReason?: StopReason;
   private departure?: Departure;
 
@@ -109,23 +121,35 @@ export class Session {
     }
   }
 
-  /**
-   * Takes every credential that the client has given for this login. With `mayContinue` it can still give another,
-   * so too few are no failure. A session signs in once.
-   */
+  /** Takes every credential that the client has given for this login. A session signs in once. */
   async signIn(
     login: string,
     credentials: readonly Credential[],
-    { mayContinue = false } = {},
+    { mayContinue = false, mayPrompt = false, ticket: carried }: SignInOptions = {},
   ): Promise<SignInOutcome> {
     const { auth, count, logger } = this.dependencies;
     const { site } = this.caller;
     const connection = this.connectionWith(describeCredentials(credentials));
     this.hasTried = true;
-    this.unfinished = undefined;
+    const ticket = carried ?? (this.held?.login === login ? this.held.ticket : '');
+    this.unfinished = this.held = undefined;
     try {
-      const request = { site, login: sendableText(login), connection, mayContinue, terms: this.warden.terms() };
+      const request = {
+        site,
+        login: sendableText(login),
+        connection,
+        mayContinue,
+        mayPrompt,
+        ticket,
+        terms: this.warden.terms(),
+      };
       const response = await auth.signIn(Object.assign(requestFieldsOf(credentials), request), SIGN_IN);
+      this.held = { login, ticket: response.ticket };
+      if (response.challenge) {
+        if (carried === undefined) this.unfinished = { login, connection };
+        const { prompt, echo } = response.challenge;
+        return { outcome: 'challenge', prompt, echo, ticket: response.ticket };
+      }
       if (response.missing !== '') {
         // A TLS client may show a certificate that it has for the connection alone.
         if (credentials.some((each) => !('certificateId' in each))) this.unfinished = { login, connection };

@@ -53,8 +53,9 @@ export class SshProtocol implements Protocol {
     const ssh: SshConnection = server.serve(stream, {
       acceptsKey: (login, key) => session.acceptsKey(login, key),
       signIn: async (login, credentials) => {
-        const result = await session.signIn(login, credentials, { mayContinue: credentials.length === 1 });
-        if (result.outcome === 'passwordChange') return result;
+        const mayContinue = credentials.filter(({ method }) => method !== 'code').length === 1;
+        const result = await session.signIn(login, credentials, { mayContinue, mayPrompt: true });
+        if (result.outcome === 'passwordChange' || result.outcome === 'challenge') return result;
         if (result.outcome === 'turnedAway') ssh.close(result.message);
         if (result.outcome !== 'accepted')
           return { outcome: result.outcome === 'incomplete' ? 'incomplete' : 'refused' };
