@@ -110,6 +110,14 @@ describe.runIf(requirePeers(...peers) && requireRoot() && requireNamespaces())('
     for (const [name, reason] of Object.entries(reasons))
       expect([await signIn(name), await byKey(name)]).toEqual([reason, reason]);
     expect(await uploads({ user: 'off', keyFile: key.keyFile }, 'Usr/off')).toBe(false);
+    const access = { url: samba.secureUrl, ca: authority.pem, bindDn: dnOf('reader'), bindPassword: password };
+    const people = { baseDn: STAFF, loginAttribute: 'sAMAccountName' };
+    await setManager({ kind: { case: 'ldap', value: { ...access, ...people } } });
+    for (const [name, reason] of Object.entries(reasons)) {
+      await api.authManager.refreshUser({ site, login: name });
+      expect((await userOf(name)).directory.refusal).toBe(reason);
+    }
+    await use();
     await samba.set(dnOf('lou'), { lockoutTime: 0 });
     expect(await signIn('lou')).toBe('in');
   });

@@ -39,7 +39,7 @@ export class GroupGraph {
   /** At any depth. */
   async groupsOf(user: LdapEntry): Promise<Group[]> {
     const groups = new Map<string, Group>();
-    let level = [...user.texts('memberOf'), ...(await this.primaryGroupOf(user))];
+    let level = [...user.texts('memberOf'), await this.primaryGroupOf(user)];
     while (level.length > 0) {
       const unknown = level.filter((dn) => !this.byDn.has(dn.toLowerCase()));
       await this.fetch(
@@ -59,7 +59,7 @@ export class GroupGraph {
   }
 
   /** memberOf leaves it out. Its SID is the user's, but for the last number. */
-  private async primaryGroupOf(user: LdapEntry): Promise<string[]> {
+  private async primaryGroupOf(user: LdapEntry): Promise<string> {
     const [[own], number] = [user.bytes('objectSid'), user.text('primaryGroupID')];
     if (!own || !number) throw new DirectoryError(`bindUser may not read the primary group of ${user.dn}`);
     const sid = Buffer.from(own);
@@ -67,7 +67,8 @@ export class GroupGraph {
     const key = sid.toString('hex');
     if (!this.bySid.has(key)) await this.fetch('Read the primary group', [equals('objectSid', sid)]);
     const group = this.bySid.get(key);
-    return group ? [group.dn] : [];
+    if (!group) throw new DirectoryError(`bindUser may not read group ${number}, the primary one of ${user.dn}`);
+    return group.dn;
   }
 
   private async fetch(step: string, filters: Filter[]): Promise<Group[]> {

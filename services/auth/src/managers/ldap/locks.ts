@@ -1,3 +1,4 @@
+import { barOf as windowsBarOf, STATE_ATTRIBUTES } from '../active-directory/account-state.ts';
 import type { Bar } from '../auth-manager.ts';
 import type { Found, Reader } from './reader.ts';
 
@@ -7,6 +8,7 @@ export const LOCK_ATTRIBUTES = [
   'pwdEndTime',
   'nsAccountLock',
   'shadowExpire',
+  ...STATE_ATTRIBUTES,
 ];
 
 /** In pwdAccountLockedTime, this says that an administrator has locked the account. */
@@ -24,6 +26,7 @@ export class Locks {
 
   async barOf(found: Found, now: number): Promise<Bar | undefined> {
     const { entry } = found;
+    if (entry.text('userAccountControl') !== undefined) return windowsBarOf(entry, now);
     const locked = entry.text('pwdAccountLockedTime');
     if (entry.text('nsAccountLock')?.toLowerCase() === 'true' || FOR_GOOD.test(locked ?? '')) return 'accountDisabled';
     const lastDay = Number(entry.text('shadowExpire'));
