@@ -1,6 +1,6 @@
 import { create } from '@bufbuild/protobuf';
 import { Injectable } from '@nestjs/common';
-import { SecondFactor, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
+import { TlsSignIn } from '@quayside/contracts/auth/v1/settings';
 import { ImportUsersRequestSchema } from '@quayside/contracts/auth/v1/user_import';
 import type { Connection } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
@@ -13,7 +13,7 @@ import { onOneLine } from '../mirror/entry.ts';
 import { Mirror } from '../mirror/mirror.service.ts';
 import { Reflections } from '../mirror/reflections.service.ts';
 import { Principals, type FullPrincipal } from '../sign-in/principals.service.ts';
-import { judgeAccount } from '../sign-in/sign-in.policy.ts';
+import { judgeAccount, needsSecondFactor } from '../sign-in/sign-in.policy.ts';
 import { isExpired, isLocked } from '../standing/standing.ts';
 import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { UserRow } from '../users/user.entity.ts';
@@ -95,8 +95,7 @@ export class UserEntrance implements Entrance {
     // The provider stands for a password, and not for a certificate.
     if (settings.tlsSignIn !== TlsSignIn.PASSWORD && settings.tlsSignIn !== TlsSignIn.EITHER)
       return 'credentialNotAllowed';
-    const lacksFactor = settings.secondFactor !== SecondFactor.NONE && !arrival.settings.trustSecondFactor;
-    return lacksFactor ? 'secondFactorNotTrusted' : undefined;
+    return needsSecondFactor(settings) && !arrival.settings.trustSecondFactor ? 'secondFactorNotTrusted' : undefined;
   }
 }
 
