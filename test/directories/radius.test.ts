@@ -83,10 +83,11 @@ describe.runIf(hasPeers)('as the auth manager', () => {
     const { keyFile, publicKey } = makeSshKey();
     const settings = { sshSignIn: SshSignIn.BOTH, secondFactor: SecondFactor.TOTP };
     await api.user.createUser({ site, user: { login: 'eve', sshKeys: [publicKey], settings } });
-    const [code] = (await api.totp.enrolUser({ site, login: 'eve' })).enrolment.recoveryCodes;
+    const [code, spare] = (await api.totp.enrolUser({ site, login: 'eve' })).enrolment.recoveryCodes;
     const talk = await byOpenSsh('eve', `${INTERACTIVE},publickey`, ['424242', code], { keyFile, tries: 2 });
     expect(talk).toEqual(['Password:', 'Verification code:', 'arrived']);
     expect(server.accepted('eve')).toBe(1);
+    expect(await byFtps('eve', `424242,${spare}`)).toBe(true);
 
     const connection = { protocol: 'https' };
     const { ticket } = await signIns.signIn({ site, connection, login: 'eve', password: '424242', mayPrompt: true });

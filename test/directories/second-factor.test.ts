@@ -9,7 +9,7 @@ import { SecondFactor, SshSignIn, TlsSignIn } from '@quayside/contracts/auth/v1/
 import { Clock } from '@quayside/service';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientOf, rest } from '../admin/api-clients.ts';
-import { makeSshKey, requirePeers, startSmtpServer, waitFor } from '../support/index.ts';
+import { LAUNCHER, makeSshKey, requirePeers, start, startSmtpServer, waitFor } from '../support/index.ts';
 import { answering, byFtps, byHttps, byOpenSsh, byParamiko, https, reasonsOf } from './prompted-clients.ts';
 import { api, audited, backends, cli, local, outcomeOf, ports, services, signIns, site, userOf } from './stage.ts';
 
@@ -258,6 +258,22 @@ describe.runIf(hasPeers)('an administrator', () => {
     expect(statuses).toEqual([401, 200, 401]);
     await api.totp.unenrolAdministrator({ login });
     await expect(later.site.listSites({})).rejects.toMatchObject({ code: 'unauthenticated' });
+  });
+
+  test('is asked for the code at a terminal', async () => {
+    const { login } = await add();
+    const { secret } = (await api.totp.enrolAdministrator({ login })).enrolment;
+    const command = [process.execPath, LAUNCHER, 'session', 'open', login, '--password-env', 'PASSWORD'];
+    const env = { PASSWORD: password, QUAYSIDE_SERVER: `127.0.0.1:${ports.grpc}`, QUAYSIDE_CA_FILE: backends.caFile };
+    const { child, output } = start(
+      '/usr/bin/python3',
+      ['-c', 'import pty, sys; pty.spawn(sys.argv[1:])', ...command],
+      { env },
+    );
+    onTestFinished(() => void child.kill());
+    await waitFor('the prompt', async () => output.stdout.includes('Code: '));
+    child.stdin.write(`${codeOf(secret)}\r`);
+    await waitFor('the session', async () => output.stdout.includes('qss_'));
   });
 
   test('is locked out by wrong codes, which a right password does not forgive', async () => {
