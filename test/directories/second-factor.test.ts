@@ -274,6 +274,7 @@ describe.runIf(hasPeers)('an administrator', () => {
     await waitFor('the prompt', async () => output.stdout.includes('Code: '));
     child.stdin.write(`${codeOf(secret)}\r`);
     await waitFor('the session', async () => output.stdout.includes('qss_'));
+    expect(output.stdout).toMatch(/^Code: \s+qss_/m);
   });
 
   test('is locked out by wrong codes, which a right password does not forgive', async () => {
