@@ -6,6 +6,8 @@ import type { Attributes } from '../support/ldif.ts';
 import { MANAGER, startSlapd, SUFFIX } from '../support/slapd.ts';
 
 const COUNTS = [2000, 20_000];
+/** With no cap, V8 leaves garbage for as long as the machine has room, and the peak says little. */
+const env = { NODE_OPTIONS: '--max-old-space-size=192' };
 
 /** Each size has a new slapd and a new instance. The first refresh adds everybody, and the second changes nothing. */
 export async function benchDirectory(): Promise<void> {
@@ -22,7 +24,7 @@ export async function benchDirectory(): Promise<void> {
 }
 
 async function measure(url: string, count: number): Promise<void> {
-  const instance = await startInstance();
+  const instance = await startInstance({ env });
   try {
     const authManager = { ldap: { url, baseDn: SUFFIX, ...MANAGER }, groups: [{ from: 'team0', group: 'Guests' }] };
     await instance.apply(JSON.stringify({ apiVersion: 'quayside/v1', sites: [{ name: 'default', authManager }] }));
