@@ -325,7 +325,7 @@ describe('the PCI DSS policy', () => {
     await root.user.updateUser({ site, user: { login: 'old', email: 'old@example.com' } });
 
     const report = await root.compliance.getComplianceReport({ site });
-    expect(report.counts).toMatchObject({ passed: 7, warning: 4, compensated: 3, failed: 1 });
+    expect(report.counts).toMatchObject({ passed: 9, warning: 4, compensated: 3, failed: 1 });
     const findingsOf = (name) => report.requirements.find(({ requirement }) => requirement === name).findings;
     expect(findingsOf('lockout')).toMatchObject([{ kind: 'template', name: 'lax', reason: 'Why lockout' }]);
     expect(findingsOf('passwords')).toMatchObject([{ name: 'old', status: compliance.ComplianceStatus.FAILED }]);

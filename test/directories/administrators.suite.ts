@@ -63,9 +63,22 @@ export function testAdministrators({ sql, people, add, password }) {
     const { group } = await session.group.createGroup({ site: 'default', group: { name: 'By Omar' } });
     expect([group.meta.updatedBy, await codeOf(session.server.getServerSettings({}))]).toEqual(['omar', 'denied']);
     expect(await codeOf(sessionOf('operators'))).toBe('unauthenticated');
+    const { administrator: entry } = await api.administrator.getAdministrator({ login: 'operators' });
+    expect(entry.lastUsedAt).toBeDefined();
+    const configuration = { apiVersion: 'quayside/v1', administrators: [{ login: 'admin' }] };
+    const { changes } = await api.configuration.applyConfiguration({ configuration, prune: true, dryRun: true });
+    expect(changes.map(({ name }) => name).filter((name) => name.startsWith('o'))).toEqual(['operators']);
     await people('DELETE FROM members');
     passTime();
     expect(await codeOf(session.site.getSite({ name: 'default' }))).toBe('denied');
+  });
+
+  test("an entry that is made into a group's is no longer its person's", async () => {
+    await add('ines');
+    await create({ login: 'ines', grants: [{ role: Role.SERVER }] });
+    const session = await sessionOf('ines');
+    await api.administrator.updateAdministrator({ administrator: { login: 'ines', group: 'Others' } });
+    expect(await codeOf(session.server.getServerSettings({}))).toBe('unauthenticated');
   });
 
   test('a directory that is down locks nobody, and is never the last way in', async () => {

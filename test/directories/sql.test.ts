@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { hash as bcrypt } from '@node-rs/bcrypt';
+import { ComplianceStatus } from '@quayside/contracts/admin/v1/compliance';
 import { WhenGone } from '@quayside/contracts/auth/v1/auth_managers';
 import { StoredPasswords } from '@quayside/contracts/auth/v1/sql';
 import { parsePublicKeys } from '@quayside/ssh-keys';
@@ -174,7 +175,19 @@ describe('a sign-in', () => {
     expect([await signIn('ann'), (await userOf('ann')).effectiveTemplate]).toEqual(['in', 'Finance']);
   });
 
+  test("gives an account to nobody who comes by its row's number, or by its login", async () => {
+    await use({ listQuery: 'SELECT login FROM users' });
+    await add('ann');
+    await signIn('ann');
+    await refresh();
+    await set('ann', 'login', 'bob');
+    expect([await signIn('bob'), (await userOf('bob')).effectiveHome]).toEqual(['in', '/Usr/bob']);
+    await add('ann');
+    expect(await signIn('ann')).toBe('noAccount');
+  });
+
   test('keeps the account of a renamed person, and gives a namesake none of it', async () => {
+    await use({ userQuery: 'SELECT *, id AS permanent_id FROM users WHERE login = :login' });
     await add('ann');
     await signIn('ann');
     const { meta } = await userOf('ann');
@@ -270,6 +283,27 @@ describe('a refresh', () => {
     expect([(await refresh()).gone, await logins()]).toEqual([1, ['ann', 'partner']]);
   });
 
+  test.each([
+    ['changed', () => use()],
+    ['taken away', () => setManager(undefined)],
+  ])('stops when the auth manager is %s', async (_, change) => {
+    await people(`CREATE OR REPLACE FUNCTION released() RETURNS boolean LANGUAGE plpgsql AS
+      'BEGIN WHILE NOT EXISTS (SELECT FROM members) LOOP PERFORM pg_sleep(0.02); END LOOP; RETURN true; END'`);
+    await add('ann');
+    await api.user.createUser({ site, user: { login: 'bob' } });
+    await use({ listQuery: 'SELECT * FROM users WHERE released()' });
+    const failures = () => audited({ type: 'authManager.refreshFailed' });
+    const earlier = (await failures()).length;
+    await api.authManager.startRefresh({ site });
+    const sleepers = `SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'`;
+    await waitFor('the query', async () => (await people(sleepers)).length);
+    await change();
+    await people(`INSERT INTO members VALUES ('ann', 'any')`);
+    const { message } = await waitFor('the end', async () => (await failures())[earlier]);
+    expect(message).toContain('changed meanwhile');
+    expect([await logins(), (await userOf('bob')).isEnabled]).toEqual([['bob'], true]);
+  });
+
   test('adds nobody with createOnlyAtSignIn, and nor does a wrong password', async () => {
     await Promise.all([add('ann'), add('bob'), add('cy')]);
     await use({}, { createOnlyAtSignIn: true });
@@ -336,6 +370,12 @@ describe('the settings', () => {
     [{ url: 'postgres://127.0.0.1:1/people', password: undefined }, 'password: must be given again'],
   ])('%j are refused', async (sql, message) => {
     await expect(use(sql)).rejects.toThrow(message);
+  });
+
+  test('make the compliance report warn that passwords are checked elsewhere', async () => {
+    const { requirements } = await api.compliance.getComplianceReport({ site });
+    const { findings } = requirements.find(({ requirement }) => requirement === 'outsidePasswords');
+    expect(findings).toMatchObject([{ name: site, status: ComplianceStatus.WARNING }]);
   });
 
   test('keep their secret through other changes, and show it nowhere', async () => {

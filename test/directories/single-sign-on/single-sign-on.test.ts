@@ -8,7 +8,7 @@ import { SecondFactor, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
 import { SamlBinding, SamlFormat } from '@quayside/contracts/auth/v1/single_sign_on';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { requirePeers, waitFor } from '../../support/index.ts';
-import { api, audited, backends, cli, local, ports, services, setManager, site, userOf } from '../stage.ts';
+import { api, audited, backends, cli, local, ports, services, setManager, signIns, site, userOf } from '../stage.ts';
 import { Browser, formIn, trust } from './browser.ts';
 import { makeKeys, pemOf, startOidcProvider, startSamlProvider } from './providers.ts';
 
@@ -291,6 +291,56 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
       expect(await bySaml({ name: 'x', attributes: { uid: ['ann'] } })).toBe('in');
     });
 
+    test.each([
+      ['X509_SUBJECT', '1.1:nameid-format:X509SubjectName', 'CN=ann,O=Example', 'CN=([^,]+),O=Example'],
+      ['WINDOWS_DOMAIN_NAME', '1.1:nameid-format:WindowsDomainQualifiedName', 'CORP\\ann', 'CORP\\\\(.+)'],
+      ['KERBEROS', '2.0:nameid-format:kerberos', 'ann@EXAMPLE.COM', '(.+)@EXAMPLE\\.COM'],
+      ['ENTITY', '2.0:nameid-format:entity', 'urn:example:ann', 'urn:example:(.+)'],
+      ['PERSISTENT', '2.0:nameid-format:persistent', 'ann', undefined],
+    ])('takes a NameID of the format %s', async (format, urn, name, loginPattern) => {
+      await use({ ...saml({ loginFormat: SamlFormat[format] }), loginPattern });
+      expect(await bySaml({ name, format: `urn:oasis:names:tc:SAML:${urn}` })).toBe('in');
+    });
+
+    test('takes an attribute of the format basic', async () => {
+      await use(saml({ loginAttribute: 'uid', loginFormat: SamlFormat.BASIC }));
+      const person = { name: 'x', attributes: { uid: ['ann'] } };
+      expect(await bySaml(person)).toBe('noLogin');
+      expect(await bySaml({ ...person, edit: ['attrname-format:uri', 'attrname-format:basic'] })).toBe('in');
+    });
+
+    test('takes no kelvin sign for a K', async () => {
+      await Promise.all([use(saml()), addUser('kim')]);
+      expect(await bySaml({ name: '\u212Aim' })).toBe('noLogin');
+    });
+
+    test('a cookie ends with the trust in its provider, and other tokens stay', async () => {
+      const browser = new Browser();
+      await use(saml());
+      const { user } = await addUser('lee');
+      const { token } = await signIns.issueUserToken({ site, actor: { userId: user.meta.id } });
+      const statusOf = async (asker, ...args) => (await asker.fetch(`${SITE}/files/`, ...args)).status;
+      expect(await bySaml({ name: 'lee' }, { browser })).toBe('in');
+      await set({ ...saml(), createUsers: true });
+      expect(await statusOf(browser)).toBe(200);
+      const bearer = ['-H', `Authorization: Bearer ${browser.token}`];
+      await set(undefined);
+      await waitFor('the refusal', async () => (await statusOf(new Browser(), ...bearer)) === 401);
+      expect(await statusOf(new Browser(), '-H', `Authorization: Bearer ${token}`)).toBe(200);
+    });
+
+    test('with RADIUS, which can look nobody up, only createUsers makes accounts', async () => {
+      await use(saml());
+      await setManager({
+        kind: { case: 'radius', value: { host: '127.0.0.1', port: ports.https, secret: 'a secret of some length' } },
+      });
+      onTestFinished(() => set(saml()).then(() => setManager(undefined)));
+      await expect(set({ ...saml(), lookUpUsers: true })).rejects.toThrow('cannot ask RADIUS');
+      expect(await bySaml({ name: 'ray' })).toBe('unknownLogin');
+      await set({ ...saml(), createUsers: true });
+      expect(await bySaml({ name: 'ray' })).toBe('in');
+    });
+
     test('creates an unknown user in the chosen template', async () => {
       await api.template.createTemplate({ site, template: { name: 'Staff' } });
       await use({ ...saml(), createUsers: true, template: 'Staff' });
@@ -477,6 +527,16 @@ describe.runIf(requirePeers('curl', 'openssl', 'pysaml2', 'xmlsec1'))('single si
       expect([await statusOf(new Browser(), ...copy), await statusOf(second)]).toEqual([401, 200]);
       await api.administrator.updateAdministrator({ administrator: { login: 'boss', singleSignOn: false } });
       expect(await statusOf(second)).toBe(401);
+    });
+
+    test('a session ends with the trust in its provider', async () => {
+      await Promise.all([use(saml(), ADMIN), add('brief')]);
+      const browser = new Browser();
+      expect(await signIn('brief', browser)).toBe('in');
+      const bearer = ['-H', `Authorization: Bearer ${browser.token}`];
+      expect(await statusOf(new Browser(), ...bearer)).toBe(200);
+      await set(undefined, ADMIN);
+      expect(await statusOf(new Browser(), ...bearer)).toBe(401);
     });
 
     test('keeps out one whom the directory does not vouch for, and marks no group', async () => {

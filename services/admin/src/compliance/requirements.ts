@@ -48,6 +48,13 @@ export const OF_SERVER: readonly Requirement<ServerSettings>[] = [
     isMetBy: ({ administratorPolicy }) => isStrong(administratorPolicy?.passwordComplexity),
   },
   {
+    name: 'adminOutsidePasswords',
+    demand: "No directory or identity provider checks administrators' passwords, beyond this policy's reach",
+    fields: ['authManager', 'singleSignOn'],
+    isAdvice: true,
+    isMetBy: checksOwnPasswords,
+  },
+  {
     name: 'serverTls',
     demand: "Administration and the server's TLS policy use TLS 1.2 or later",
     fields: ['tls'],
@@ -98,6 +105,13 @@ export const OF_SITE: readonly Requirement<Site>[] = [
           (name) => DEFAULT_ALGORITHMS[kind].includes(name) || name.endsWith('-sha512'),
         ),
       ),
+  },
+  {
+    name: 'outsidePasswords',
+    demand: "No directory or identity provider checks users' passwords, beyond this policy's reach",
+    fields: ['authManager', 'singleSignOn'],
+    isAdvice: true,
+    isMetBy: checksOwnPasswords,
   },
 ];
 
@@ -165,6 +179,10 @@ function isWithin(value: number | undefined, most: number): boolean {
 function isStrong(policy: PasswordComplexity | undefined): boolean {
   const { minLength = 0, minClasses = 0 } = requirementsOf(policy) ?? {};
   return minLength >= MIN_PASSWORD.minLength && minClasses >= MIN_PASSWORD.minClasses;
+}
+
+function checksOwnPasswords({ authManager, singleSignOn }: Site | ServerSettings): boolean {
+  return !authManager && !singleSignOn;
 }
 
 function levelsIn(inbound: InboundTls | undefined): (TlsLevel | undefined)[] {

@@ -7,6 +7,7 @@ import type {
 } from '@quayside/contracts/admin/v1/configuration';
 import { ServerSettingsSchema } from '@quayside/contracts/admin/v1/server';
 import type { Site } from '@quayside/contracts/admin/v1/sites';
+import { AdministratorSchema, Identity } from '@quayside/contracts/auth/v1/administrators';
 import type { Dictionary } from '@quayside/contracts/auth/v1/dictionaries';
 import type { Template } from '@quayside/contracts/auth/v1/templates';
 import { UserSchema } from '@quayside/contracts/auth/v1/users';
@@ -183,6 +184,11 @@ export class PlanDraft {
 
 /** The directory, and not a file, says whether such a user should be there. */
 function isFromDirectory(resource: Message): boolean {
+  // The account of a group's member holds their second factor, which their password alone could then replace.
+  if (isMessage(resource, AdministratorSchema)) {
+    const { identity, group, grants, singleSignOn } = resource;
+    return identity === Identity.DIRECTORY && group === undefined && grants.length === 0 && !singleSignOn;
+  }
   return isMessage(resource, UserSchema) && resource.directory?.refusal !== 'gone' && resource.directory !== undefined;
 }
 

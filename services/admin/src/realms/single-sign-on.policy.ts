@@ -21,7 +21,10 @@ export function* signOnViolations(settings: SingleSignOn, { authManager }: Realm
     yield { field: 'loginPattern', message: messageOf(error) };
   }
   if (settings.lookUpUsers && !authManager) yield { field: 'lookUpUsers', message: 'needs an auth manager' };
-  if (settings.createUsers && authManager)
+  const isBlind = authManager?.kind.case === 'radius';
+  if (settings.lookUpUsers && isBlind)
+    yield { field: 'lookUpUsers', message: 'cannot ask RADIUS; createUsers admits anybody whom the provider names' };
+  if (settings.createUsers && authManager && !isBlind)
     yield { field: 'createUsers', message: 'cannot make accounts that the auth manager lacks; use lookUpUsers' };
   if (settings.template !== undefined && !settings.createUsers)
     yield { field: 'template', message: 'has no use without createUsers' };

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Database, type Transaction } from '@quayside/database';
 import { Clock } from '@quayside/service';
+import { Realms, SERVER } from '../realms/realms.service.ts';
+import { providerStampOf } from '../single-sign-on/provider-stamp.ts';
 import { hashOfToken } from '../tokens/token-hash.ts';
 
 const PREFIX = 'qss_';
@@ -18,6 +20,7 @@ interface Use {
 @Injectable()
 export class AdministratorSessions {
   constructor(
+    private readonly realms: Realms,
     private readonly database: Database,
     private readonly clock: Clock,
   ) {}
@@ -26,15 +29,20 @@ export class AdministratorSessions {
     return bearer.startsWith(PREFIX);
   }
 
-  async open(tx: Transaction, administratorId: string, { isVouched = false } = {}): Promise<string> {
+  async open(
+    tx: Transaction,
+    administratorId: string,
+    { isVouched = false, providerStamp }: { isVouched?: boolean; providerStamp?: string } = {},
+  ): Promise<string> {
     const bearer = PREFIX + randomBytes(32).toString('base64url');
     const now = this.clock.now();
     await tx.query('DELETE FROM administrator_sessions WHERE opened_at < $1', [new Date(now - LIFETIME_MS)]);
-    await tx.query('INSERT INTO administrator_sessions VALUES ($1, $2, $3, $3, $4)', [
+    await tx.query('INSERT INTO administrator_sessions VALUES ($1, $2, $3, $3, $4, $5)', [
       hashOfToken(bearer),
       administratorId,
       new Date(now),
       isVouched,
+      providerStamp,
     ]);
     return bearer;
   }
@@ -48,14 +56,19 @@ export class AdministratorSessions {
       openedAt: Date;
       usedAt: Date;
       isVouched: boolean;
+      providerStamp: string | null;
     }>(
-      `SELECT administrator_id AS "administratorId", opened_at AS "openedAt", used_at AS "usedAt", is_vouched AS "isVouched"
+      `SELECT administrator_id AS "administratorId", opened_at AS "openedAt", used_at AS "usedAt", is_vouched AS "isVouched",
+         provider_stamp AS "providerStamp"
        FROM administrator_sessions WHERE hash = $1`,
       [hash],
     );
     if (!found) return undefined;
     const isOver =
-      now - found.openedAt.getTime() >= LIFETIME_MS || now - found.usedAt.getTime() >= (idleMs || Infinity);
+      now - found.openedAt.getTime() >= LIFETIME_MS ||
+      now - found.usedAt.getTime() >= (idleMs || Infinity) ||
+      (found.providerStamp !== null &&
+        found.providerStamp !== providerStampOf((await this.realms.of(SERVER)).singleSignOn));
     await (isOver
       ? this.database.query('DELETE FROM administrator_sessions WHERE hash = $1', [hash])
       : this.database.query('UPDATE administrator_sessions SET used_at = $2 WHERE hash = $1', [hash, new Date(now)]));

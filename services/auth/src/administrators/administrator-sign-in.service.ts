@@ -25,7 +25,7 @@ const MAX_REMEMBERED = 10_000;
 const REASONS = {
   ...REFUSALS,
   accountLocked: 'The account is locked after too many wrong passwords',
-  sessionExpired: 'The session was idle for too long, or is too old',
+  sessionExpired: 'The session was idle for too long, is too old, or came from a single sign-on that has changed',
 };
 
 type Admitted = MessageInitShape<typeof AuthenticateResponseSchema>;

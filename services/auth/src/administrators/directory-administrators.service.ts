@@ -9,7 +9,7 @@ import { Clock } from '@quayside/service';
 import type { Person } from '../managers/auth-manager.ts';
 import { Directories } from '../managers/directories.service.ts';
 import { DirectoryError, type Directory } from '../managers/directory.ts';
-import { entryOf, isOfAnother } from '../mirror/entry.ts';
+import { entryOf, idToHold, isOfAnother } from '../mirror/entry.ts';
 import { SERVER } from '../realms/realms.service.ts';
 import type { Refusal } from '../sign-in/refusals.ts';
 import { isLocked } from '../standing/standing.ts';
@@ -18,6 +18,7 @@ import { Administrators } from './administrators.service.ts';
 
 /** A command makes several calls in a row. */
 const TRUST_MS = 5000;
+const MINUTE_MS = 60_000;
 
 /** What the directory says of one administrator. */
 export interface Standing {
@@ -59,6 +60,9 @@ export class DirectoryAdministrators {
 
   /** For each call: the grants that come from groups, or why the administrator is out. */
   async confirm(row: AdministratorRow): Promise<Standing & { readonly grants: StoredGrant[] }> {
+    // A person's entry can be made into a group's, and still have that person's sessions and tokens.
+    if (this.administrators.store.specOf(row).group !== undefined)
+      return { row, fault: 'noAccount', message: 'The entry stands for a group, and not for a person', grants: [] };
     if (!this.isPerson(row)) return { row, grants: [] };
     const known = this.trusted.get(row.id);
     const standing: Standing =
@@ -66,7 +70,17 @@ export class DirectoryAdministrators {
         ? { row, groups: known.groups }
         : await unlessUnanswered(row, () => this.lookUp(row));
     const entries = await this.entriesFor(standing.groups);
+    await this.noteUse(entries);
     return { ...standing, grants: entries.flatMap(({ grants }) => grants) };
+  }
+
+  /** Else `removeUnusedAfter` would delete the entry of a group whose members are at work. */
+  private async noteUse(entries: AdministratorRow[]): Promise<void> {
+    const now = this.clock.now();
+    for (const { id, lastUsedAt } of entries) {
+      if (now - (lastUsedAt?.getTime() ?? 0) >= MINUTE_MS)
+        await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [id, new Date(now)]);
+    }
   }
 
   private async lookUp(row: AdministratorRow): Promise<Standing> {
@@ -98,8 +112,9 @@ export class DirectoryAdministrators {
   private async faultOf(directory: Directory, row: AdministratorRow, person: Person): Promise<Refusal | undefined> {
     const entry = entryOf(directory, person);
     if (isOfAnother(row, entry)) return 'noAccount';
-    if (row.directoryId !== entry.id)
-      await this.database.query('UPDATE administrators SET directory_id = $2 WHERE id = $1', [row.id, entry.id]);
+    const id = idToHold(row, entry);
+    if (row.directoryId !== id)
+      await this.database.query('UPDATE administrators SET directory_id = $2 WHERE id = $1', [row.id, id]);
     return person.bar;
   }
 

@@ -11,6 +11,8 @@ export interface Person {
   readonly login: string;
   /** Outlasts a change of the login, and never passes to a namesake. */
   readonly id?: string;
+  /** `id` may pass to somebody with another login, so it tells namesakes apart but leads to no account. */
+  readonly isIdReused?: boolean;
   readonly fullName?: string;
   readonly email?: string;
   /** A path in the site's tree. */

@@ -10,6 +10,8 @@ export interface Entry {
   readonly login: string;
   /** The directory's source, a line break, and the person's ID if they have one. */
   readonly id: string;
+  /** The account with this ID is theirs, whatever its login. */
+  readonly isFoundById: boolean;
   readonly fullName?: string;
   readonly email?: string;
   readonly home?: string;
@@ -29,6 +31,7 @@ export function entryOf({ settings, manager }: Directory, person: Person): Entry
   return {
     login: person.login,
     id: `${manager.source}\n${person.id ?? ''}`,
+    isFoundById: Boolean(person.id) && !person.isIdReused,
     fullName: onOneLine(person.fullName, 200),
     email: onOneLine(person.email, 320),
     home: person.home,
@@ -42,14 +45,15 @@ export function entryOf({ settings, manager }: Directory, person: Person): Entry
   };
 }
 
-export function isNamedById({ id }: Entry): boolean {
-  return !id.endsWith('\n');
-}
-
 /** Whether the account was made for an earlier person with this login. */
 export function isOfAnother({ directoryId: held }: { directoryId: string | null }, entry: Entry): boolean {
-  if (held === null || held === entry.id || held.endsWith('\n') || !isNamedById(entry)) return false;
+  if (held === null || held === entry.id || held.endsWith('\n') || entry.id.endsWith('\n')) return false;
   return held.split('\n')[0] === entry.id.split('\n')[0];
+}
+
+/** An answer that lacks the person's ID must not open their account to a namesake. */
+export function idToHold({ directoryId: held }: { directoryId: string | null }, { id }: Entry): string {
+  return id.endsWith('\n') && held?.startsWith(id) ? held : id;
 }
 
 function mappingsOf(mappings: GroupMapping[], { groups = [] }: Person): GroupMapping[] {

@@ -12,7 +12,7 @@ import type { Directory } from '../managers/directory.ts';
 import { Templates } from '../templates/templates.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
-import { entryOf, isNamedById, isOfAnother, type Entry } from './entry.ts';
+import { entryOf, isOfAnother, type Entry } from './entry.ts';
 import { readFormerHomes } from './former-homes.ts';
 import { Reflections } from './reflections.service.ts';
 import { SiteNames } from './site-names.ts';
@@ -64,14 +64,14 @@ export class Mirror {
     const entries = outcomes.map(({ entry }) => entry);
     const where = [
       { site, key: Any(entries.map(({ login }) => foldName(login))) },
-      { site, directoryId: Any(entries.filter(isNamedById).map(({ id }) => id)) },
+      { site, directoryId: Any(entries.filter(({ isFoundById }) => isFoundById).map(({ id }) => id)) },
     ];
     const rows = await this.database.use((manager) => manager.findBy(UserRow, where));
     const byId = new Map(rows.map((row) => [row.directoryId, row]));
     const byKey = new Map(rows.map((row) => [row.key, row]));
     for (const outcome of outcomes) {
       const { entry } = outcome;
-      const row = (isNamedById(entry) ? byId.get(entry.id) : undefined) ?? byKey.get(foldName(entry.login));
+      const row = (entry.isFoundById ? byId.get(entry.id) : undefined) ?? byKey.get(foldName(entry.login));
       if (row && this.users.store.specOf(row).local) outcome.problem = 'a local account has this login';
       else if (row && isOfAnother(row, entry))
         outcome.problem = 'the account was made for an earlier person with this login; rename or delete it';

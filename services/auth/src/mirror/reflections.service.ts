@@ -14,7 +14,7 @@ import { Standings } from '../standing/standings.service.ts';
 import { isShutOut } from '../standing/standing.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
-import type { Entry } from './entry.ts';
+import { idToHold, type Entry } from './entry.ts';
 import { reserveFormerHome } from './former-homes.ts';
 import type { SiteNames } from './site-names.ts';
 
@@ -52,7 +52,8 @@ export class Reflections {
       row = await this.users.withId(row.site, row.id);
     }
     if (entry.isHomeByName) await reserveFormerHome(this.database, row, this.users.store.specOf(row), entry);
-    const [wanted, profile] = [reflectionOf(entry, names), this.profileOf(row, entry, names)];
+    const wanted = { ...reflectionOf(entry, names), directoryId: idToHold(row, entry) };
+    const profile = this.profileOf(row, entry, names);
     const isSame = Object.entries(wanted).every(([column, value]) =>
       isDeepStrictEqual(Reflect.get(row, column), value),
     );

@@ -1,14 +1,17 @@
-import { create } from '@bufbuild/protobuf';
+import { create, equals } from '@bufbuild/protobuf';
 import { timestampFromMs } from '@bufbuild/protobuf/wkt';
 import { Injectable } from '@nestjs/common';
-import { RefreshSchema, WhenGone, type Refresh } from '@quayside/contracts/auth/v1/auth_managers';
+import { AuthManagerSchema, RefreshSchema, WhenGone, type Refresh } from '@quayside/contracts/auth/v1/auth_managers';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
 import { hasCode, messageOf, QuaysideError } from '@quayside/errors';
 import { Clock } from '@quayside/service';
+import { Directories } from '../managers/directories.service.ts';
 import { DirectoryError, type Directory } from '../managers/directory.ts';
+import { Standings } from '../standing/standings.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
+import { forgetDirectory } from './forget-directory.ts';
 import { Mirror, type Outcome } from './mirror.service.ts';
 import { Reflections } from './reflections.service.ts';
 
@@ -20,6 +23,8 @@ const PAGE = 500;
 export class Refresher {
   constructor(
     private readonly users: Users,
+    private readonly directories: Directories,
+    private readonly standings: Standings,
     private readonly mirror: Mirror,
     private readonly reflections: Reflections,
     private readonly database: Database,
@@ -46,6 +51,7 @@ export class Refresher {
     try {
       for await (const people of directory.list()) {
         signal.throwIfAborted();
+        await this.requireUnchanged(directory);
         const outcomes = await this.mirror.adopt(directory, people, { creates });
         const ids = outcomes.flatMap(({ row }) => row?.id ?? []);
         await this.database.query('UPDATE users SET directory_seen_at = now() WHERE id = ANY($1)', [ids]);
@@ -57,7 +63,24 @@ export class Refresher {
       signal.throwIfAborted();
       report.error = messageOf(error);
     }
+    await this.undoIfTakenAway(directory);
     return { ...report, finishedAt: timestampFromMs(this.clock.now()) };
+  }
+
+  /** Whoever corrects a wrong setting must not have accounts deleted by it afterwards. */
+  private async requireUnchanged({ site, settings }: Directory): Promise<void> {
+    const current = await this.directories.of(site);
+    if (!current || !equals(AuthManagerSchema, current.settings, settings))
+      throw new QuaysideError('conflict', 'The auth manager was changed meanwhile, so the refresh stopped');
+  }
+
+  /** The page that was under way would leave keys and refusals which no directory takes back. */
+  private async undoIfTakenAway({ site }: Directory): Promise<void> {
+    if (await this.directories.of(site)) return;
+    await this.database.transaction(async (tx) => {
+      await forgetDirectory(tx, site);
+      await this.standings.settleSite(tx, site, { reason: 'site' });
+    });
   }
 
   private async settleUnseen(directory: Directory, since: Date, report: Refresh, signal: AbortSignal): Promise<void> {
@@ -75,6 +98,7 @@ export class Refresher {
     }
     // Only now is it certain that the directory does not fail.
     for (const id of gone) {
+      await this.requireUnchanged(directory);
       const row = await this.database.use((manager) => manager.findOneBy(UserRow, { id }));
       if (row && !this.users.store.specOf(row).local)
         report.gone += Number(await (deletes && row.directoryId !== null ? this.remove(row) : this.refuse(row)));

@@ -8,6 +8,7 @@ import { AdministratorRow } from '../administrators/administrator.entity.ts';
 import { Administrators } from '../administrators/administrators.service.ts';
 import { DirectoryAdministrators } from '../administrators/directory-administrators.service.ts';
 import type { Arrival, Entrance } from './entrance.ts';
+import { providerStampOf } from './provider-stamp.ts';
 import { SignOnRefusal } from './refusal.ts';
 
 /** Ends in an administrator's session. */
@@ -41,7 +42,7 @@ export class AdministratorEntrance implements Entrance {
       if (!held || !store.specOf(held).singleSignOn) throw new SignOnRefusal('notMarked');
       if ((requireTotp || held.totpSecret) && !isVouched) throw new SignOnRefusal('secondFactorNotTrusted');
       await this.outbox.add(tx, { type: 'administrator.loggedIn', actor });
-      return this.sessions.open(tx, row.id, { isVouched });
+      return this.sessions.open(tx, row.id, { isVouched, providerStamp: providerStampOf(settings) });
     });
   }
 

@@ -19,6 +19,7 @@ import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 import { UserRow } from '../users/user.entity.ts';
 import { Users } from '../users/users.service.ts';
 import type { Arrival, Entrance } from './entrance.ts';
+import { providerStampOf } from './provider-stamp.ts';
 import { SignOnRefusal, type Reason } from './refusal.ts';
 
 /** Ends in a user's token. Each use of that is a sign-in of its own, which takes the seat and is recorded. */
@@ -47,7 +48,7 @@ export class UserEntrance implements Entrance {
     if (bar) throw new SignOnRefusal(bar);
     const objection = await this.admission.admit({ site, connection: actor.connection }, principal);
     if (objection) throw new SignOnRefusal(objection.refusal, objection.message);
-    return (await this.tokens.issue(site, actor, principal)).token;
+    return (await this.tokens.issue(site, actor, principal, providerStampOf(arrival.settings))).token;
   }
 
   async signOut(site: string, token: string, connection?: Connection): Promise<void> {
@@ -60,7 +61,8 @@ export class UserEntrance implements Entrance {
     const named = await this.users.find(arrival.site, arrival.login);
     if (named && this.users.store.specOf(named).local) return named;
     const directory = await this.directories.of(arrival.site);
-    const row = directory ? await this.lookUp(directory, arrival, named) : (named ?? (await this.add(arrival)));
+    const known = named ?? (await this.add(arrival));
+    const row = directory ? await this.lookUp(directory, arrival, known) : known;
     if (!row) throw new SignOnRefusal('unknownLogin');
     return row;
   }

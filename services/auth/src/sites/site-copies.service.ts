@@ -10,8 +10,10 @@ import { Loops, Peers } from '@quayside/service';
 import { Groups } from '../groups/groups.service.ts';
 import { forgetDirectory } from '../mirror/forget-directory.ts';
 import { Realms } from '../realms/realms.service.ts';
+import { providerStampOf } from '../single-sign-on/provider-stamp.ts';
 import { bearsOnStanding, Standings } from '../standing/standings.service.ts';
 import { Templates } from '../templates/templates.service.ts';
+import { UserTokens } from '../user-tokens/user-tokens.service.ts';
 
 const POLL_MS = 1000;
 
@@ -30,6 +32,7 @@ export class SiteCopies {
     private readonly groups: Groups,
     private readonly standings: Standings,
     private readonly realms: Realms,
+    private readonly tokens: UserTokens,
     private readonly database: Database,
     private readonly signals: Signals,
     peers: Peers,
@@ -104,6 +107,7 @@ export class SiteCopies {
         bearsOnStanding(before && fromBinary(AccountSettingsSchema, before.settings), settings)
       )
         await this.standings.settleSite(tx, name, { reason: 'site' });
+      await this.tokens.revokeOfFormerProviders(tx, name, providerStampOf(site.singleSignOn));
       this.database.afterCommit(tx, () => this.signals.send('access', name));
     });
     this.versions.set(name, { id: meta?.id, version });

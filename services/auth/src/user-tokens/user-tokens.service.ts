@@ -21,6 +21,7 @@ const ENDINGS = {
   request: 'The user revoked the token',
   tooMany: `The user asked for more than ${MAX_TOKENS_PER_USER} tokens, so the oldest was revoked`,
   accountDisabled: 'The account was disabled, so its tokens were revoked',
+  singleSignOn: 'Single sign-on was changed or taken away, so the token that it gave was revoked',
 } as const;
 
 export interface UserToken {
@@ -49,7 +50,13 @@ export class UserTokens {
     return found;
   }
 
-  issue(site: string, owner: Owner, principal: Principal): Promise<{ token: string; expiresAt: Date }> {
+  /** `providerStamp` is given for one that single sign-on earns. */
+  issue(
+    site: string,
+    owner: Owner,
+    principal: Principal,
+    providerStamp?: string,
+  ): Promise<{ token: string; expiresAt: Date }> {
     const token = `qsu_${randomBytes(32).toString('base64url')}`;
     const now = this.clock.now();
     const expiresAt = new Date(now + millisecondsOf(principal.settings?.tokenLifetime));
@@ -58,12 +65,10 @@ export class UserTokens {
     return this.database.transaction(async (tx) => {
       if (!(await this.hold(tx, site, id))) throw new QuaysideError('unauthenticated', 'The account has been deleted');
       await tx.query('DELETE FROM user_tokens WHERE user_id = $1 AND expires_at <= $2', [id, new Date(now)]);
-      await tx.query('INSERT INTO user_tokens (hash, user_id, basis, expires_at) VALUES ($1, $2, $3, $4)', [
-        hashOfToken(token),
-        id,
-        basis,
-        expiresAt,
-      ]);
+      await tx.query(
+        'INSERT INTO user_tokens (hash, user_id, basis, expires_at, provider_stamp) VALUES ($1, $2, $3, $4, $5)',
+        [hashOfToken(token), id, basis, expiresAt, providerStamp],
+      );
       const message = `It is good until ${expiresAt.toISOString()}`;
       await this.outbox.add(tx, { type: 'user.tokenIssued', site, actor: owner, message });
       const surplus = await tx.query<{ hash: Buffer }[]>(
@@ -94,6 +99,19 @@ export class UserTokens {
     for (const { id, spec } of holders.filter((holder) => !isEnabled(lineageOf(holder).levels))) {
       const owner = { user: fromBinary(UserSchema, spec).login, userId: id };
       if (await this.hold(tx, site, id)) await this.end(tx, site, owner, 'accountDisabled', null);
+    }
+  }
+
+  /** Those that single sign-on gave under other settings than the present ones. */
+  async revokeOfFormerProviders(tx: Transaction, site: string, providerStamp = ''): Promise<void> {
+    const tokens = await tx.query<{ id: string; spec: Buffer; hash: Buffer }[]>(
+      `SELECT id, spec, hash FROM user_tokens JOIN users ON id = user_id
+       WHERE site = $1 AND provider_stamp <> $2 ORDER BY id`,
+      [site, providerStamp],
+    );
+    for (const { id, spec, hash } of tokens) {
+      const owner = { user: fromBinary(UserSchema, spec).login, userId: id };
+      if (await this.hold(tx, site, id)) await this.end(tx, site, owner, 'singleSignOn', hash);
     }
   }
 

@@ -14,7 +14,9 @@ export function personOf(row: SqlRow): SqlPerson {
   const { password } = row;
   return {
     login: trimmed('login') ?? '',
-    id: trimmed('id'),
+    id: trimmed('permanent_id' in row ? 'permanent_id' : 'id'),
+    // SQLite gives the last row's number to the next, and a table that is loaded anew is numbered anew.
+    isIdReused: !('permanent_id' in row),
     fullName: 'full_name' in row ? (trimmed('full_name') ?? '') : undefined,
     email: 'email' in row ? (trimmed('email') ?? '') : undefined,
     home: trimmed('home'),
