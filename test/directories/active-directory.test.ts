@@ -97,6 +97,17 @@ describe.runIf(requirePeers(...peers) && requireRoot() && requireNamespaces())('
     }
   });
 
+  test('a name that two people bear is the account of neither', async () => {
+    await Promise.all(['jo1', 'jo2'].map((name) => add(name, { displayName: 'Jo' })));
+    await use({ loginForm: LoginForm.DISPLAY_NAME });
+    expect((await trial('jo2')).steps.at(-1).failure).toMatch(/Both CN=jo. .* and CN=jo. /);
+  });
+
+  test('logon hours and a list of workstations bar a password', async () => {
+    await Promise.all([add('night', { logonHours: Buffer.alloc(21) }), add('desk', { userWorkstations: 'DESK1' })]);
+    expect([await signIn('night'), await signIn('desk')]).toEqual(['notAdmitted', 'notAdmitted']);
+  });
+
   test('a disabled, expired or locked account gets in by neither password nor key', async () => {
     await samba.set(DOMAIN.dn, { lockoutThreshold: 2 });
     const reasons = { off: 'accountDisabled', over: 'accountExpired', lou: 'directoryLocked' };
@@ -190,7 +201,14 @@ describe.runIf(requirePeers(...peers) && requireRoot() && requireNamespaces())('
     expect(await homeAfterSignIn('ann')).toBe('/Homes/Ann');
     await use({ profileShares, keepHomesInSync: true });
     expect(await homeAfterSignIn('ann')).toBe('/Board/ann');
-    for (const path of ['\\\\files\\home\\..\\Usr', '\\\\files\\homes\\ann', 'files\\home\\ann', 'C:\\Users\\ann']) {
+    const shared = ['\\\\files\\home\\', '\\\\files\\home\\Board', '\\\\files\\home\\%username%'];
+    for (const path of [
+      ...shared,
+      '\\\\files\\home\\..\\Usr',
+      '\\\\files\\homes\\ann',
+      'files\\home\\ann',
+      'C:\\Users\\ann',
+    ]) {
       await move(path);
       expect((await trial()).person.home).toBe('');
     }

@@ -107,12 +107,19 @@ describe.runIf(hasPeers)('LDAP', async () => {
       await use({ attributes }, { createTemplates: true });
       expect(await uploads({ user: 'ann', keyFile: key.keyFile }, 'Staff/ann')).toBe(true);
       expect(await userOf('ann')).toMatchObject({ effectiveTemplate: 'Finance', fullName: 'Example' });
+      for (const homeDirectory of ['/', '/./', '/Staff/ann/..']) {
+        await slapd.set(dnOf('ann'), { homeDirectory });
+        expect((await trial()).person.home).toBe('');
+      }
     });
 
     test('is refused with the reason, and the login stays text', async () => {
       await slapd.add({
         ...person('twin'),
         ...person('twin', {}, `ou=deep,${PEOPLE}`),
+        ...person('usurper'),
+        [`cn=Other,${PEOPLE}`]: entry(['usurper', 'vera'], { cn: 'Other' }),
+        ...person('early', { pwdStartTime: timeAgo(-600), sshPublicKey: key.publicKey }),
         ...person('zed', { uid: ['alias', 'zed'] }),
         [dnOf('o(\\2A)\\5Cë')]: entry('o(*)\\ë'),
       });
@@ -121,6 +128,7 @@ describe.runIf(hasPeers)('LDAP', async () => {
         ['dee', 'wrong', 'badPassword'],
         ['ann', '', 'badPassword'],
         ['twin', password, 'directoryUnavailable'],
+        ['vera', password, 'directoryUnavailable'],
         ['stale', password, 'passwordExpired'],
         ['reset', password, 'passwordChangeRequired'],
         ['o(*)\\ë', password, 'in'],
@@ -131,6 +139,7 @@ describe.runIf(hasPeers)('LDAP', async () => {
       expect(outcomes).toEqual(attempts.map((each) => each[2]));
       expect((await userOf('zed')).login).toBe('zed');
       expect(await failureOf('twin')).toMatch(/Both uid=twin.* and uid=twin/);
+      expect(await byKey('early')).toBe('accountDisabled');
       expect([await byKey('ended'), await byKey('shadow')]).toEqual(['accountExpired', 'accountExpired']);
     });
 
@@ -144,6 +153,8 @@ describe.runIf(hasPeers)('LDAP', async () => {
       expect([await signIn('lou'), await byKey('lou')]).toEqual(['directoryLocked', 'in']);
       await use({ passwordPolicyDn: POLICY });
       expect([await byKey('lou'), await byKey('lapsed')]).toEqual(['directoryLocked', 'in']);
+      await use({ passwordPolicyDn: `cn=missing,${SUFFIX}` });
+      expect(await byKey('lou')).toBe('directoryUnavailable');
       await use();
       await disable('lou');
       expect([await signIn('lou'), await byKey('lou')]).toEqual(['accountDisabled', 'accountDisabled']);

@@ -2,6 +2,7 @@ import { LoginForm, type ActiveDirectoryManager as Settings } from '@quayside/co
 import type { AuthManager as ManagerSettings } from '@quayside/contracts/auth/v1/auth_managers';
 import type { Filter } from 'ldapts';
 import type { AuthManager, CardHolder, Inquiry, ManagerTools, Person } from '../auth-manager.ts';
+import { DirectoryError } from '../directory.ts';
 import type { Search } from '../ldap/connection.ts';
 import { allOf, equals, isSearchable } from '../ldap/filters.ts';
 import type { LdapEntry } from '../ldap/ldap-entry.ts';
@@ -78,10 +79,28 @@ export class ActiveDirectoryManager implements AuthManager<LdapPerson> {
   ): Promise<{ person: LdapPerson; entry: LdapEntry } | undefined> {
     const reader = new Reader(this.forest, inquiry);
     const domain = await this.domainBy(reader);
-    for (const reading of readings(domain)) {
+    const found = await this.firstOf(readings(domain), reader, domain, ...more);
+    if (!found) return undefined;
+    const person = await (await this.interpreter(reader, domain, true))(found);
+    // The domain keeps only logon names apart. By any other form, two people could claim one account.
+    if (this.form !== LoginForm.NAME && this.form !== LoginForm.NT4) {
+      const owner = await this.firstOf(readingsOf(person.login, this.form, domain), reader, domain);
+      if (owner && owner.entry.dn !== person.dn)
+        throw new DirectoryError(`Both ${owner.entry.dn} and ${person.dn} are called ${person.login}`);
+    }
+    return { person, entry: found.entry };
+  }
+
+  private async firstOf(
+    readings: Filter[],
+    reader: Reader,
+    domain: Domain,
+    ...more: string[]
+  ): Promise<Found | undefined> {
+    for (const reading of readings) {
       const search = this.searchFor(allOf(USERS, reading), domain, ...more);
       const found = await reader.one(`Search ${search.base} for ${reading.toString()}`, search);
-      if (found) return { person: await (await this.interpreter(reader, domain, true))(found), entry: found.entry };
+      if (found) return found;
     }
     return undefined;
   }

@@ -20,11 +20,15 @@ export function homeOf(
 function translate(windowsPath: string, shares: readonly ProfileShare[]): string | undefined {
   const names = namesIn(windowsPath);
   if (!/^[\\/]{2}/.test(windowsPath) || !names.every(isPlain)) return undefined;
+  // A script that leaves %USERNAME% in profiles would give all its people one home.
+  if (names.some((name) => /%\w+%/.test(name))) return undefined;
   const [best] = shares
     .map(({ share, path }) => ({ start: namesIn(share), path }))
     .filter(({ start }) => start.every((name, index) => name.toLowerCase() === names[index]?.toLowerCase()))
     .sort((one, other) => other.start.length - one.start.length);
-  return best && `/${[...best.path.split('/'), ...names.slice(best.start.length)].filter(Boolean).join('/')}`;
+  // The share itself holds everybody's homes, and Windows' permissions do not guard them here.
+  if (!best || best.start.length === names.length) return undefined;
+  return `/${[...best.path.split('/'), ...names.slice(best.start.length)].filter(Boolean).join('/')}`;
 }
 
 function namesIn(path: string): string[] {

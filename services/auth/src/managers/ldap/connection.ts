@@ -6,8 +6,6 @@ import {
   BindRequest,
   ExtendedRequest,
   PagedResultsControl,
-  SearchEntry,
-  SearchReference,
   SearchRequest,
   UnbindRequest,
   type Control,
@@ -15,12 +13,15 @@ import {
 } from 'ldapts';
 import type { Inquiry } from '../auth-manager.ts';
 import type { Address } from './address.ts';
-import { LdapEntry } from './ldap-entry.ts';
+import type { LdapEntry } from './ldap-entry.ts';
+import type { Response, Result } from './responses.ts';
 import { requireSuccess } from './result.ts';
-import { Wire, type Request, type Response } from './wire.ts';
+import { Wire, type Request } from './wire.ts';
 
 const START_TLS = '1.3.6.1.4.1.1466.20037';
 const BATCH = 500;
+const BATCH_BYTES = 4 * 2 ** 20;
+const MAX_REFERENCES = 1000;
 
 export interface ConnectionOptions {
   readonly version: number;
@@ -71,7 +72,7 @@ export class LdapConnection {
     });
     if (security === 'startTls') {
       await inquiry.step(`Start TLS with ${url}`, async () => {
-        requireSuccess(await this.answerTo(this.send(new ExtendedRequest({ messageId: 0, oid: START_TLS }))));
+        requireSuccess(await this.resultOf(new ExtendedRequest({ messageId: 0, oid: START_TLS })));
         await this.secure(await this.openWire.release());
       });
     }
@@ -81,30 +82,45 @@ export class LdapConnection {
     return this;
   }
 
-  bind(dn: string, password: string, controls?: Control[]): Promise<Response> {
-    return this.answerTo(this.send(new BindRequest({ messageId: 0, dn, password, controls })));
+  bind(dn: string, password: string, controls?: Control[]): Promise<Result> {
+    return this.resultOf(new BindRequest({ messageId: 0, dn, password, controls }));
   }
 
   /** It throws unless the server says that the result is whole. */
   async *search({ base, scope, filter, attributes, pageSize }: Search): AsyncGenerator<Batch, undefined> {
     let cookie: Buffer | undefined;
+    const referred = { urls: 0, bytes: 0 };
+    const firstOfPages = new Set<string>();
     do {
       const controls = pageSize ? [new PagedResultsControl({ value: { size: pageSize, cookie } })] : [];
       const options = { baseDN: base, scope, filter, attributes: [...attributes], controls, timeLimit: 0 };
       const request = this.send(new SearchRequest({ messageId: 0, ...options }));
       let batch: Batch = { entries: [], references: [] };
+      let bytes = 0;
       let response = await this.answerTo(request);
-      while (response instanceof SearchEntry || response instanceof SearchReference) {
-        if (batch.entries.length + batch.references.length >= (pageSize || BATCH)) {
+      if ('entry' in response) {
+        if (firstOfPages.has(response.entry.dn)) throw new Error('The server gives the same page again');
+        firstOfPages.add(response.entry.dn);
+      }
+      while (!('status' in response)) {
+        if (batch.entries.length >= (pageSize || BATCH) || bytes > BATCH_BYTES) {
           yield batch;
-          batch = { entries: [], references: [] };
+          [batch, bytes] = [{ entries: [], references: [] }, 0];
         }
-        if (response instanceof SearchEntry) batch.entries.push(new LdapEntry(response));
-        else batch.references.push(response.uris);
+        if ('entry' in response) {
+          batch.entries.push(response.entry);
+          bytes += response.entry.size;
+        } else {
+          batch.references.push(response.urls);
+          referred.urls += response.urls.length || 1;
+          referred.bytes += response.size;
+          if (referred.urls > MAX_REFERENCES || referred.bytes > BATCH_BYTES)
+            throw new Error('The server gives too many referrals');
+        }
         response = await this.answerTo(request);
       }
       requireSuccess(response);
-      cookie = response.controls?.find((control) => control instanceof PagedResultsControl)?.value?.cookie;
+      ({ cookie } = response);
       yield { ...batch, isLast: !cookie?.length };
     } while (cookie?.length);
   }
@@ -142,6 +158,11 @@ export class LdapConnection {
     if (request.version < 3) request.controls = undefined;
     this.openWire.socket.write(request.write());
     return request;
+  }
+
+  /** For any request but a search, which alone has other answers. */
+  private resultOf(request: BindRequest | ExtendedRequest): Promise<Result> {
+    return this.answerTo(this.send(request)) as Promise<Result>;
   }
 
   private async answerTo(request: Request): Promise<Response> {

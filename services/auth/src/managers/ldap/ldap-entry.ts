@@ -1,16 +1,22 @@
-import type { SearchEntry } from 'ldapts';
+/** About what a value costs in memory, beyond its bytes. */
+const VALUE_BYTES = 100;
 
 /** An entry that a search gave. The names of attributes ignore case. */
 export class LdapEntry {
-  readonly dn: string;
+  /** About how many bytes of memory it holds. */
+  readonly size: number;
   private readonly values = new Map<string, Buffer[]>();
 
-  constructor({ name, attributes }: SearchEntry) {
-    this.dn = name;
-    for (const { type, parsedBuffers } of attributes) {
+  constructor(
+    readonly dn: string,
+    attributes: readonly (readonly [type: string, values: Buffer[]])[],
+    bytes = 0,
+  ) {
+    this.size = attributes.reduce((sum, [, values]) => sum + (1 + values.length) * VALUE_BYTES, bytes);
+    for (const [type, values] of attributes) {
       // This is how Active Directory cuts a list short.
-      if (/;range=/i.test(type)) throw new Error(`The server gave only some values of ${type} for ${name}`);
-      this.values.set(type.toLowerCase().replace(/;binary$/, ''), parsedBuffers);
+      if (/;range=/i.test(type)) throw new Error(`The server gave only some values of ${type} for ${dn}`);
+      this.values.set(type.toLowerCase().replace(/;binary$/, ''), values);
     }
   }
 

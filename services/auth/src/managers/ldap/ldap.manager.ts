@@ -93,6 +93,11 @@ export class LdapManager implements AuthManager<LdapPerson> {
     const person = await this.interpreter(reader, true)(found);
     if (person.login === '')
       throw new DirectoryError(`${person.dn} shows no ${this.login}; it may be hidden, or have another first name`);
+    // Else an alias or a card would lead to the account of another entry with the same login.
+    if (attribute !== this.login || person.login !== value) {
+      const own = this.searchFor(equals(this.login, person.login));
+      await reader.one(`Search ${own.base} for ${own.filter.toString()}`, own);
+    }
     return { person, entry: found.entry };
   }
 
@@ -126,7 +131,7 @@ export class LdapManager implements AuthManager<LdapPerson> {
         id: id?.toString(isUtf8(id) && !/\p{Cc}/u.test(id.toString()) ? 'utf8' : 'hex'),
         fullName: this.fullNames.map((each) => entry.text(each)).find(Boolean) ?? '',
         email: entry.text(email) ?? '',
-        home: entry.text(home),
+        home: homeOf(entry.text(home)),
         template: entry.text(template),
         sshKeys: entry.texts(sshKeys),
         groups: [...new Set(groups.flatMap((dn) => [...this.mapped.spellingsOf(dn), ...shortNameOf(dn)]))],
@@ -141,6 +146,12 @@ function ownValueOf(entry: LdapEntry, attribute: string): string | undefined {
   const values = entry.texts(attribute);
   const named = values.length > 1 ? parseDn(entry.dn)?.[0]?.map(({ value }) => value.toLowerCase()) : undefined;
   return values.find((value) => named?.includes(value.toLowerCase())) ?? entry.text(attribute);
+}
+
+/** Entries with no home of their own often have "/", which here holds everybody's files. */
+function homeOf(path: string | undefined): string | undefined {
+  const names = path?.split(/[\\/]/).filter((name) => name !== '' && name !== '.') ?? [];
+  return names.length > 0 && !names.includes('..') ? path : undefined;
 }
 
 /** Whoever may name a group must not be able to make it pass for the DN of another. */

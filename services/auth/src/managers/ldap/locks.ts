@@ -1,13 +1,20 @@
 import { barOf as windowsBarOf, STATE_ATTRIBUTES } from '../active-directory/account-state.ts';
 import type { Bar } from '../auth-manager.ts';
+import { DirectoryError } from '../directory.ts';
 import type { Found, Reader } from './reader.ts';
+
+/** Of 389 Directory Server, OpenDJ and eDirectory. */
+const SWITCHES = ['nsAccountLock', 'ds-pwp-account-disabled', 'loginDisabled'];
+/** Of OpenLDAP and FreeIPA. */
+const ENDS = ['pwdEndTime', 'krbPrincipalExpiration'];
 
 export const LOCK_ATTRIBUTES = [
   'pwdAccountLockedTime',
   'pwdPolicySubentry',
-  'pwdEndTime',
-  'nsAccountLock',
+  'pwdStartTime',
   'shadowExpire',
+  ...SWITCHES,
+  ...ENDS,
   ...STATE_ATTRIBUTES,
 ];
 
@@ -26,11 +33,14 @@ export class Locks {
 
   async barOf(found: Found, now: number): Promise<Bar | undefined> {
     const { entry } = found;
-    if (entry.text('userAccountControl') !== undefined) return windowsBarOf(entry, now);
+    const windowsBar = entry.text('userAccountControl') && windowsBarOf(entry, now);
+    if (windowsBar) return windowsBar;
     const locked = entry.text('pwdAccountLockedTime');
-    if (entry.text('nsAccountLock')?.toLowerCase() === 'true' || FOR_GOOD.test(locked ?? '')) return 'accountDisabled';
+    const isOff = SWITCHES.some((each) => entry.text(each)?.toLowerCase() === 'true');
+    if (isOff || FOR_GOOD.test(locked ?? '') || now < timeOf(entry.text('pwdStartTime'))) return 'accountDisabled';
     const lastDay = Number(entry.text('shadowExpire'));
-    if (timeOf(entry.text('pwdEndTime')) <= now || (lastDay > 0 && lastDay * DAY_MS <= now)) return 'accountExpired';
+    const hasEnded = ENDS.some((each) => timeOf(entry.text(each)) <= now);
+    if (hasEnded || (lastDay > 0 && lastDay * DAY_MS <= now)) return 'accountExpired';
     if (locked === undefined) return undefined;
     // The attribute outlasts its lock until the next bind, so with no policy to go by, only a bind can tell.
     const duration = await this.durationOf(found);
@@ -42,8 +52,10 @@ export class Locks {
     if (dn === undefined) return undefined;
     if (!this.durations.has(dn)) {
       const policy = await this.reader.read(`Read the policy ${dn}`, dn, ['pwdLockout', 'pwdLockoutDuration'], servers);
-      const locks = policy?.text('pwdLockout')?.toUpperCase() === 'TRUE';
-      this.durations.set(dn, locks ? Number(policy?.text('pwdLockoutDuration')) * 1000 || Infinity : undefined);
+      // Else a slip in passwordPolicyDn would let the keys of those who are locked out in.
+      if (!policy) throw new DirectoryError(`The policy ${dn} is not there, or may not be read`);
+      const locks = policy.text('pwdLockout')?.toUpperCase() === 'TRUE';
+      this.durations.set(dn, locks ? Number(policy.text('pwdLockoutDuration')) * 1000 || Infinity : undefined);
     }
     return this.durations.get(dn);
   }

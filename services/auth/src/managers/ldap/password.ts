@@ -37,10 +37,9 @@ export async function bindAs(person: LdapPerson, password: string, inquiry: Inqu
   if (password === '' || person.dn === '') return 'badPassword';
   const connection = await person.servers.connect(inquiry);
   return inquiry.step(`Bind as ${person.dn}`, async () => {
-    const policy = new PasswordPolicyControl();
-    const response = await connection.bind(person.dn, password, [policy]);
+    const response = await connection.bind(person.dn, password, [new PasswordPolicyControl()]);
     const refusal =
-      BY_POLICY[policy.value?.error ?? -1] ??
+      BY_POLICY[response.policyError ?? -1] ??
       BY_WINDOWS_ERROR[/\bdata (\w+),/.exec(response.errorMessage)?.[1] ?? ''] ??
       BY_RESULT[response.status];
     if (!refusal) requireSuccess(response);

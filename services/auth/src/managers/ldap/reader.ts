@@ -9,6 +9,7 @@ import type { Servers } from './servers.ts';
 
 const MAX_HOPS = 5;
 const MAX_ENTRIES = 1000;
+const MAX_BYTES = 8 * 2 ** 20;
 export const ANYTHING = new PresenceFilter({ attribute: 'objectClass' });
 
 /** The servers that hold a directory. */
@@ -39,8 +40,11 @@ export class Reader {
 
   async all(step: string, search: Search, servers = this.forest.home): Promise<Found[]> {
     const found: Found[] = [];
+    let bytes = 0;
     for await (const page of this.pagesAt(servers, step, search, 0)) {
       if (found.push(...page) > MAX_ENTRIES) throw new DirectoryError(`${step}: More than ${MAX_ENTRIES} entries fit`);
+      for (const { entry } of page) bytes += entry.size;
+      if (bytes > MAX_BYTES) throw new DirectoryError(`${step}: The result is larger than ${MAX_BYTES / 2 ** 20} MiB`);
     }
     return found;
   }
@@ -73,7 +77,8 @@ export class Reader {
       if (!batch) break;
       isLast = batch.isLast === true;
       references.push(...batch.references);
-      yield batch.entries.map((entry) => ({ entry, servers }));
+      // Each page renews a refresh's time, which a server must not gain by giving nothing.
+      if (batch.entries.length > 0) yield batch.entries.map((entry) => ({ entry, servers }));
     }
     for (const urls of this.forest.referable ? references : []) {
       const next = await this.inquiry.step(`Follow the referral to ${urls.join(' or ')}`, async () => {

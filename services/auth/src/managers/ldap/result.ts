@@ -1,4 +1,4 @@
-import type { Response } from './wire.ts';
+import type { Result } from './responses.ts';
 
 /** RFC 4511 appendix A. */
 export const RESULT = {
@@ -35,13 +35,12 @@ const MEANINGS: Partial<Record<number, string>> = {
 export class ResultError extends Error {
   readonly status: number;
 
-  constructor({ status, errorMessage }: Response) {
-    const detail = errorMessage.replaceAll(/\p{Cc}+/gu, ' ').trim();
-    super(`${MEANINGS[status] ?? 'The server refused'} (result ${status}${detail && `: ${detail.slice(0, 300)}`})`);
+  constructor({ status, errorMessage }: Result) {
+    super(`${MEANINGS[status] ?? 'The server refused'} (result ${status}${errorMessage && `: ${errorMessage}`})`);
     this.status = status;
   }
 }
 
-export function requireSuccess(response: Response): void {
+export function requireSuccess(response: Result): void {
   if (response.status !== RESULT.success) throw new ResultError(response);
 }
