@@ -2,15 +2,16 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { Identity } from '@quayside/contracts/auth/v1/administrators';
-import { SecondFactor, SshSignIn } from '@quayside/contracts/auth/v1/settings';
+import { SecondFactor, SshSignIn, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import { clientOf, codeOf } from '../admin/api-clients.ts';
+import { makeAuthority } from '../support/authority.ts';
 import { makeSshKey, requirePeers, waitFor } from '../support/index.ts';
 import { LONG_PASSWORD, SECRET, startFreeRadius } from './freeradius.ts';
 import { answering, byFtps, byHttps, byOpenSsh, byParamiko, https, reasonsOf } from './prompted-clients.ts';
 import { api, backends, cli, outcomeOf, ports, setManager, signIns, site, userOf } from './stage.ts';
 
-const hasPeers = requirePeers('freeradius', 'sftp', 'ssh-keygen', 'curl', 'paramiko');
+const hasPeers = requirePeers('freeradius', 'sftp', 'ssh-keygen', 'curl', 'paramiko', 'openssl');
 const server = hasPeers ? await startFreeRadius() : undefined;
 const radius = { host: '127.0.0.1', port: server?.port, secret: SECRET };
 const INTERACTIVE = 'keyboard-interactive';
@@ -92,6 +93,24 @@ describe.runIf(hasPeers)('as the auth manager', () => {
     const connection = { protocol: 'https' };
     const { ticket } = await signIns.signIn({ site, connection, login: 'eve', password: '424242', mayPrompt: true });
     expect(await outcomeOf({ login: 'eve', password: 'another', ticket, code }, 'https')).toBe('badPassword');
+  });
+
+  test("a password that was right with one certificate, and no login, does not count for another's", async () => {
+    async function holder(login, more) {
+      const certificate = Buffer.from(makeAuthority(login).pem);
+      const { trustedCertificate } = await api.trustedCertificate.createTrustedCertificate({
+        site,
+        trustedCertificate: { name: login, certificate },
+      });
+      const settings = { tlsSignIn: TlsSignIn.BOTH, ...more };
+      await api.user.createUser({ site, user: { login, certificates: [login], settings } });
+      return { certificateId: trustedCertificate.meta.id, password: '424242' };
+    }
+    const [own, other] = [await holder('fay', { secondFactor: SecondFactor.TOTP }), await holder('fox')];
+    const [code] = (await api.totp.enrolUser({ site, login: 'fay' })).enrolment.recoveryCodes;
+    const { ticket } = await signIns.signIn({ site, connection: { protocol: 'https' }, ...own, mayPrompt: true });
+    expect(await outcomeOf({ ...other, ticket, code }, 'https')).toBe('challengeExpired');
+    expect(await outcomeOf({ ...own, ticket, code }, 'https')).toBe('in');
   });
 
   test('questions do not go on for ever', async () => {

@@ -4,9 +4,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { service as auth } from '@quayside/auth';
 import { ClientCertificates } from '@quayside/contracts/admin/v1/tls';
+import { BackupPartService } from '@quayside/contracts/api/v1/backup_parts';
 import { Role } from '@quayside/contracts/auth/v1/administrators';
 import { SecondFactor, SshSignIn, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
-import { Clock } from '@quayside/service';
+import { SignInService } from '@quayside/contracts/auth/v1/sign_in';
+import { Clock, Peers, Settings } from '@quayside/service';
+import { insidePortOf } from '@quayside/service/ports';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientOf, rest } from '../admin/api-clients.ts';
 import { LAUNCHER, makeSshKey, requirePeers, start, startSmtpServer, waitFor } from '../support/index.ts';
@@ -129,15 +132,40 @@ describe.runIf(hasPeers)('a user with an authenticator app', () => {
       smtp: { host: '127.0.0.1', port: smtp.ports.none, security: 'none', sender: 'files@example.com' },
     });
     const { spare } = await enrolled('hal', {}, { email: 'hal@example.com' });
-    await submit('/account/forgot', { login: 'hal' });
-    const [, code] = await waitFor('the mail', async () =>
-      /([\w-]{32})/.exec(smtp.mailsTo('hal@example.com')[0]?.text ?? ''),
-    );
+    async function mailedCode(login) {
+      await submit('/account/forgot', { login });
+      return waitFor(
+        'the mail',
+        async () => /[\w-]{32}/.exec(smtp.mailsTo(`${login}@example.com`)[0]?.text ?? '')?.[0],
+      );
+    }
+    const code = await mailedCode('hal');
     const statuses = [];
     for (const factorCode of ['', WRONG, spare()])
       statuses.push((await submit('/account/reset', { code, newPassword: 'newer', factorCode })).status);
     expect(statuses).toEqual([403, 403, 200]);
     expect(await outcomeOf({ login: 'hal', password: 'newer' })).toBe('missingCode');
+
+    // The gateway's port for SFTP, where nothing listens for UDP.
+    const radius = { host: '127.0.0.1', port: ports.sftp, secret: 'unheard', retries: 0 };
+    await api.site.updateSite({ site: { name: site, radius } });
+    await enrolled('hec', { secondFactor: SecondFactor.RADIUS }, { email: 'hec@example.com' });
+    const form = { code: await mailedCode('hec'), newPassword: 'newer', factorCode: '424242' };
+    const { status, text } = await submit('/account/reset', form);
+    expect([status, text.includes(radius.host)]).toEqual([503, false]);
+    expect(await audited({ type: 'user.resetRefused', user: 'hec' })).toMatchObject([
+      { reason: 'directoryUnavailable', message: expect.stringContaining(radius.host) },
+    ]);
+  });
+
+  test('gets no used recovery code back from a backup', async () => {
+    const { spare, signIn } = await enrolled('hob');
+    const [parts, scope, code] = [backends.client('admin', BackupPartService, 'auth'), { sites: [site] }, spare()];
+    const { part } = await parts.readBackupPart({ scope });
+    expect(await signIn(code)).toBe('in');
+    await parts.restoreBackupPart({ part, scope });
+    expect((await userOf('hob')).totp.recoveryCodesLeft).toBe(9);
+    expect([await signIn(code), await signIn(spare())]).toEqual(['badCode', 'in']);
   });
 
   test('has each code good once, and for one step either way', async () => {
@@ -277,7 +305,7 @@ describe.runIf(hasPeers)('an administrator', () => {
     expect(output.stdout).toMatch(/^Code: \s+qss_/m);
   });
 
-  test('is locked out by wrong codes, which a right password does not forgive', async () => {
+  test('is locked out by wrong codes, which a right password does not forgive, and loses no code meanwhile', async () => {
     await setPolicy({ lockout: { attempts: 2 } });
     const { login, call } = await add();
     const { recoveryCodes } = (await api.totp.enrolAdministrator({ login })).enrolment;
@@ -285,18 +313,32 @@ describe.runIf(hasPeers)('an administrator', () => {
     expect((await call('POST /session')).text).not.toContain('Quayside-Code');
     expect((await call('POST /session', recoveryCodes[0])).status).toBe(401);
     await api.administrator.unlockAdministrator({ login });
-    expect((await call('POST /session', recoveryCodes[1])).status).toBe(200);
+    expect((await call('POST /session', recoveryCodes[0])).status).toBe(200);
   });
 });
 
-test.runIf(hasPeers)('a challenge and a used code outlast the auth service that saw them', async () => {
-  const { secret, spare, signIn } = await enrolled('zoe');
-  const code = codeOf(secret);
-  expect(await signIn(code)).toBe('in');
-  const asked = await https('/files/', '-u', `zoe:${password}`);
-  await services.auth.stop();
-  await backends.start(auth);
-  await waitFor('the other service', async () => (await https('/files/', '-u', `zoe:${password}`)).status === 401);
-  expect(await byHttps('zoe', '-u', `zoe:${password}`, ...answering(asked, spare()))).toBe(true);
-  expect(await waitFor('a sign-in', () => signIn(code))).toBe('badCode');
+test.runIf(hasPeers)('two auth replicas share challenges, used codes and the count of guesses', async () => {
+  const replica = await backends.start(auth, { QUAYSIDE_REPLICA: '1' });
+  onTestFinished(() => replica.stop());
+  const QUAYSIDE_AUTH_ADDRESS = `127.0.0.1:${insidePortOf('auth', 'rpc', 1) + backends.offset}`;
+  const peers = new Peers(new Settings('gateway', { ...backends.environment, QUAYSIDE_AUTH_ADDRESS }));
+  onTestFinished(() => peers.onApplicationShutdown());
+  const replicas = [signIns, peers.client(SignInService)];
+  const { secret, spare } = await enrolled('zoe');
+  const signIn = (client, more) =>
+    client.signIn({ site, connection: { protocol: 'https' }, login: 'zoe', password, ...more });
+  const admitted = async (answers) =>
+    (await Promise.allSettled(answers.map((each, index) => signIn(replicas[index % 2], each)))).filter(
+      ({ value }) => value?.principal,
+    ).length;
+
+  const ask = async () => (await https('/files/', '-u', `zoe:${password}`)).ticket;
+  expect((await signIn(replicas[1], { ticket: await ask(), code: spare() })).principal.login).toBe('zoe');
+  const ticket = await ask();
+  expect(await admitted([spare(), spare()].map((code) => ({ ticket, code })))).toBe(1);
+  for (const code of [codeOf(secret), spare()]) expect(await admitted([{ code }, { code }])).toBe(1);
+
+  await api.user.unlockUser({ site, login: 'zoe' });
+  await admitted(Array(8).fill({ code: WRONG }));
+  expect((await reasonsOf('zoe')).filter((each) => each === 'codesPaused')).toHaveLength(3);
 });

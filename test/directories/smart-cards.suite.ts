@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { TlsSignIn } from '@quayside/contracts/auth/v1/settings';
+import { SecondFactor, TlsSignIn } from '@quayside/contracts/auth/v1/settings';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { makeAuthority } from '../support/authority.ts';
 import { requirePeers, run, waitFor } from '../support/index.ts';
-import { api, backends, outcomeOf, ports, site } from './stage.ts';
+import { api, backends, outcomeOf, ports, signIns, site } from './stage.ts';
 
 const SOON = { timeout: 15_000, interval: 300 };
 
@@ -47,6 +47,17 @@ export function describeSmartCards({ enrol, disable, use }) {
       }
       await use();
       await waitFor('the account page to come', async () => (await statusOf('/account')) === '200');
+    });
+
+    test('does not stand in for a second factor, and its challenge is good for no other card', async () => {
+      const [card, other] = [await enrolled('cod'), await enrolled('col')];
+      await api.user.createUser({ site, user: { login: 'cod', settings: { secondFactor: SecondFactor.TOTP } } });
+      const [code] = (await api.totp.enrolUser({ site, login: 'cod' })).enrolment.recoveryCodes;
+      expect([await byCard(card), await byCard(card, 'cod', 'ftps')]).toEqual(['missingCode', 'missingCode']);
+      const asked = { site, connection: { protocol: 'https' }, certificateChain: [card.der], mayPrompt: true };
+      const { ticket } = await signIns.signIn(asked);
+      const answer = ({ der }) => outcomeOf({ certificateChain: [der], ticket, code }, 'https');
+      expect([await answer(other), await answer(card)]).toEqual(['challengeExpired', 'in']);
     });
 
     test('counts only if it is trusted, is in the entry that it names, and fits the login', async () => {

@@ -8,6 +8,7 @@ import { durationFromMs } from '@bufbuild/protobuf/wkt';
 import { hash as bcrypt } from '@node-rs/bcrypt';
 import { ComplianceStatus } from '@quayside/contracts/admin/v1/compliance';
 import { WhenGone } from '@quayside/contracts/auth/v1/auth_managers';
+import { SecondFactor } from '@quayside/contracts/auth/v1/settings';
 import { StoredPasswords } from '@quayside/contracts/auth/v1/sql';
 import { parsePublicKeys } from '@quayside/ssh-keys';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -83,6 +84,23 @@ describe.runIf(requirePeers('sftp', 'ssh-keygen'))('a person in the table', () =
     expect(await outcomeOf({ token }, 'https')).toBe(reason);
     expect([await signIn('ann'), await outcomeOf({ login: 'ann', provenKey })]).toEqual([reason, reason]);
     expect(await userOf('ann')).toMatchObject({ isEnabled: false, directory: { refusal: reason } });
+  });
+
+  test('needs the second factor of their template with a password or a key, and others keep their comma', async () => {
+    await api.template.createTemplate({
+      site,
+      template: { name: 'coded', settings: { secondFactor: SecondFactor.TOTP } },
+    });
+    await add('ann');
+    await add('bo', await bcrypt('ends in,123456', 4));
+    await Promise.all([set('ann', 'template', 'coded'), set('ann', 'ssh_keys', key.publicKey)]);
+    expect([await signIn('ann'), await signIn('bo', 'ends in,123456')]).toEqual(['notEnrolled', 'in']);
+    const [first, second] = (await api.totp.enrolUser({ site, login: 'ann' })).enrolment.recoveryCodes;
+    await refresh();
+    const byKey = (code) => outcomeOf({ login: 'ann', provenKey, code });
+    expect([await signIn('ann'), await byKey(), await byKey(first)]).toEqual(['missingCode', 'missingCode', 'in']);
+    expect(await signIn('ann', `wrong,${second}`)).toBe('badPassword');
+    expect(await uploads({ user: 'ann', password: `${password},${second}` }, 'Usr/ann')).toBe(true);
   });
 
   test('loses an open connection at the next refresh, which comes by itself', async () => {

@@ -48,6 +48,14 @@ export class AdministratorLockout {
     });
   }
 
+  async isLocked(administratorId: string): Promise<boolean> {
+    const found = await this.database.query('SELECT id FROM administrators WHERE id = $1 AND locked_until > $2', [
+      administratorId,
+      new Date(this.clock.now()),
+    ]);
+    return found.length > 0;
+  }
+
   unlock(login: string, actor: Actor): Promise<void> {
     return this.database.transaction(async (tx) => {
       const row = await this.administrators.store.require(tx, '', login);

@@ -96,7 +96,7 @@ export class AdministratorSignIn {
     if (fault === 'directoryUnavailable') return this.refuse({ administrator: login, connection }, fault, message);
     if (!row) return this.refuse({ administrator: login, connection }, 'unknownLogin');
     const actor = this.actorOf(row, connection);
-    const finding = fault ?? (await this.secondFactorOf(row, code));
+    const finding = fault ?? (await this.secondFactorOf(row, code, limits));
     const attempt = {
       administratorId: row.id,
       actor,
@@ -111,8 +111,14 @@ export class AdministratorSignIn {
     return { ...(await this.admit(row, actor)), mustChangePassword, mustEnrol: mustEnrol(row, limits) };
   }
 
-  private async secondFactorOf(row: AdministratorRow, code: string): Promise<'right' | 'unasked' | Refusal> {
+  private async secondFactorOf(
+    row: AdministratorRow,
+    code: string,
+    { lockout }: AdministratorLimits,
+  ): Promise<'right' | 'unasked' | Refusal> {
     if (!row.totpSecret) return 'right';
+    // Otherwise somebody who is locked out would use up one recovery code after another.
+    if (lockout && (await this.lockout.isLocked(row.id))) return 'accountLocked';
     return code === '' ? 'unasked' : this.authenticators.check('administrators', row, code);
   }
 

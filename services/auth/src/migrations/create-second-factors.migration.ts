@@ -19,11 +19,12 @@ export class CreateSecondFactors implements MigrationInterface {
       ALTER TABLE administrator_sessions ADD is_vouched boolean NOT NULL DEFAULT false;
       CREATE UNLOGGED TABLE dialogues (hash bytea PRIMARY KEY, progress jsonb NOT NULL, expires_at timestamptz NOT NULL);
       CREATE INDEX ON dialogues (expires_at);
+      CREATE TABLE used_recovery_codes (hash text PRIMARY KEY);
     `);
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE dialogues; ALTER TABLE administrator_sessions DROP is_vouched');
+    await runner.query('DROP TABLE dialogues, used_recovery_codes; ALTER TABLE administrator_sessions DROP is_vouched');
     for (const table of HOLDERS) {
       await runner.query(`
         ALTER TABLE ${table}

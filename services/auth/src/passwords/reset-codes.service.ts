@@ -11,6 +11,7 @@ import { IpList } from '@quayside/ip-rules';
 import { Clock } from '@quayside/service';
 import { resetLetter } from '../mail/letters.ts';
 import { Mails } from '../mail/mails.service.ts';
+import { DirectoryError } from '../managers/directory.ts';
 import { SecondFactors } from '../second-factor/second-factors.service.ts';
 import { settingsOf } from '../settings/lineage.ts';
 import { REFUSALS } from '../sign-in/refusals.ts';
@@ -77,18 +78,20 @@ export class ResetCodes {
     answer: string,
     connection?: Connection,
   ): Promise<void> {
-    const finding = await this.factors.check(row, settings, answer === '' ? undefined : { answer });
+    const actor = { ...this.users.actorOf(row), connection };
+    const refused = { type: 'user.resetRefused', site: row.site, actor } as const;
+    const finding = await this.factors
+      .check(row, settings, answer === '' ? undefined : { answer })
+      .catch(async (error: unknown) => {
+        if (!(error instanceof DirectoryError)) throw error;
+        // Its message names the RADIUS servers.
+        await this.outbox.record({ ...refused, reason: 'directoryUnavailable', message: error.message });
+        throw new QuaysideError('unavailable', 'The code of your second factor could not be checked; try again');
+      });
     if (finding === 'right') return;
     const reason = typeof finding === 'string' ? finding : 'missingCode';
-    const actor = { ...this.users.actorOf(row), connection };
     await this.database.transaction(async (tx) => {
-      await this.outbox.add(tx, {
-        type: 'user.resetRefused',
-        site: row.site,
-        actor,
-        reason,
-        message: REFUSALS[reason],
-      });
+      await this.outbox.add(tx, { ...refused, reason, message: REFUSALS[reason] });
       if (reason === 'badCode') await this.lockouts.countFailure(tx, row, connection, { always: true });
     });
     throw new QuaysideError('unauthenticated', 'The code of your second factor is missing, or was refused');

@@ -67,23 +67,23 @@ export class Authenticators {
     // The latest, in case two steps have the same code.
     const step = [now + 1, now, now - 1].find((counter) => HOTP.validate({ token, secret, counter, window: 0 }) === 0);
     if (step === undefined) return false;
-    return this.changes(`UPDATE ${table} SET totp_step = $2 WHERE id = $1 AND totp_step < $2 AND totp_secret = $3`, [
-      id,
-      step,
-      sealed,
-    ]);
+    const update = `UPDATE ${table} SET totp_step = $2 WHERE id = $1 AND totp_step < $2 AND totp_secret = $3`;
+    const [, count] = await this.database.use((manager) =>
+      manager.query<[unknown, number]>(update, [id, step, sealed]),
+    );
+    return count > 0;
   }
 
-  private useRecoveryCode(table: HolderTable, { id }: HolderRow, code: string): Promise<boolean> {
-    return this.changes(
-      `UPDATE ${table} SET recovery_hashes = array_remove(recovery_hashes, $2) WHERE id = $1 AND $2 = ANY(recovery_hashes)`,
+  /** A restore can give the account a used code again, so those are also listed where no restore reaches. */
+  private async useRecoveryCode(table: HolderTable, { id }: HolderRow, code: string): Promise<boolean> {
+    const used = await this.database.query(
+      `WITH taken AS (
+         UPDATE ${table} SET recovery_hashes = array_remove(recovery_hashes, $2)
+         WHERE id = $1 AND $2 = ANY(recovery_hashes) RETURNING id)
+       INSERT INTO used_recovery_codes SELECT $2 FROM taken ON CONFLICT DO NOTHING RETURNING hash`,
       [id, hashOf(code)],
     );
-  }
-
-  private async changes(update: string, parameters: unknown[]): Promise<boolean> {
-    const [, count] = await this.database.use((manager) => manager.query<[unknown, number]>(update, parameters));
-    return count > 0;
+    return used.length > 0;
   }
 
   private async store(
@@ -98,6 +98,16 @@ export class Authenticators {
       [id, sealed, codes.map(hashOf)],
     );
   }
+}
+
+/** After a restore, so that the codes which a user has left are counted right. */
+export async function dropUsedRecoveryCodes(tx: Transaction, site: string): Promise<void> {
+  await tx.query(
+    `UPDATE users SET recovery_hashes = ARRAY(
+       SELECT code FROM unnest(recovery_hashes) code WHERE NOT EXISTS (SELECT FROM used_recovery_codes WHERE hash = code))
+     WHERE site = $1 AND recovery_hashes <> '{}'`,
+    [site],
+  );
 }
 
 function contextOf(id: string): string {

@@ -42,7 +42,8 @@ export class Dialogues {
   }
 }
 
-/** A ticket is good only for the login that earned it. */
-function hashOf({ site, login }: SignInRequest, ticket: string): Buffer {
-  return hashOfToken(JSON.stringify([site, login, ticket]));
+/** A ticket is good only for whoever earned it. With no login, the certificate says who that is. */
+function hashOf({ site, login, certificateId, certificateChain: [card] }: SignInRequest, ticket: string): Buffer {
+  const claim = login || [certificateId, card && Buffer.from(card).toString('base64')];
+  return hashOfToken(JSON.stringify([site, claim, ticket]));
 }
