@@ -299,6 +299,8 @@ describe('a refresh', () => {
     expect([(await refresh()).gone, await logins()]).toEqual([0, ['ann', 'bob', 'partner']]);
     await people(`DELETE FROM users WHERE login = 'bob'`);
     expect([(await refresh()).gone, await logins()]).toEqual([1, ['ann', 'partner']]);
+    await people('UPDATE users SET id = -id');
+    expect([(await refresh()).gone, await logins(), await signIn('ann')]).toEqual([1, ['ann', 'partner'], 'noAccount']);
   });
 
   test.each([

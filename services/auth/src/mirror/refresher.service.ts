@@ -85,7 +85,7 @@ export class Refresher {
 
   private async settleUnseen(directory: Directory, since: Date, report: Refresh, signal: AbortSignal): Promise<void> {
     const deletes = directory.settings.whenGone === WhenGone.DELETE;
-    const gone: string[] = [];
+    const gone: { id: string; mayDelete: boolean }[] = [];
     for await (const row of this.unseen(directory.site, since)) {
       signal.throwIfAborted();
       const user = this.users.store.specOf(row);
@@ -94,14 +94,15 @@ export class Refresher {
       // A listing in pages can miss an entry that moves meanwhile.
       const person = await directory.find(user.login);
       const outcome = person && (await this.mirror.adoptOne(directory, person, { creates: false }));
-      if (outcome?.row?.id !== row.id) gone.push(row.id);
+      // Deleting an account whose login a namesake has would hand them its home.
+      if (outcome?.row?.id !== row.id) gone.push({ id: row.id, mayDelete: deletes && outcome?.problem === undefined });
     }
     // Only now is it certain that the directory does not fail.
-    for (const id of gone) {
+    for (const { id, mayDelete } of gone) {
       await this.requireUnchanged(directory);
       const row = await this.database.use((manager) => manager.findOneBy(UserRow, { id }));
       if (row && !this.users.store.specOf(row).local)
-        report.gone += Number(await (deletes && row.directoryId !== null ? this.remove(row) : this.refuse(row)));
+        report.gone += Number(await (mayDelete && row.directoryId !== null ? this.remove(row) : this.refuse(row)));
     }
   }
 
