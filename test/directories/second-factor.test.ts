@@ -263,6 +263,25 @@ describe.runIf(hasPeers)('an administrator', () => {
     return { login, call: (route, code = '') => rest(instance, route, {}, { authorization, 'quayside-code': code }) };
   }
 
+  test("who only looks after users and their passwords cannot take a user's second factor away", async () => {
+    await api.template.createTemplate({ site, template: { name: 'desk' } });
+    await enrolled('pat', {}, { template: 'desk' });
+    const grants = [{ role: Role.USER, site, template: 'desk' }, { role: Role.API }];
+    await api.administrator.createAdministrator({ administrator: { login: 'desk', password, grants } });
+    using desk = clientOf(instance, { login: 'desk', password });
+    const update = (user, ...paths) =>
+      desk.user.updateUser({ site, user: { login: 'pat', ...user }, updateMask: { paths } });
+    const ways = [
+      () => update({ settings: { secondFactor: SecondFactor.NONE } }),
+      () => update({}, 'settings'),
+      () => update({}, 'settings.second_factor'),
+      () => desk.totp.enrolUser({ site, login: 'pat' }),
+    ];
+    for (const way of ways) await expect(way()).rejects.toMatchObject({ code: 'denied' });
+    await update({ password: 'known to the desk' });
+    expect(await outcomeOf({ login: 'pat', password: 'known to the desk' })).toBe('missingCode');
+  });
+
   test('can do nothing but enrol once the policy demands it, and then gives a code with each password', async () => {
     const { login, call } = await add();
     const { bearer } = (await call('POST /session')).body;
