@@ -8,6 +8,7 @@ import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import { makeAuthority } from '../support/authority.ts';
 import { makeSshKey, requirePeers, waitFor } from '../support/index.ts';
 import { MANAGER, startSlapd, SUFFIX } from '../support/slapd.ts';
+import { describeActiveDirectory } from './active-directory.suite.ts';
 import { BIND, ENTRY, startProxy } from './ldap-proxy.ts';
 import { describeSmartCards } from './smart-cards.suite.ts';
 import { api, backends, cli, local, outcomeOf, refresh, setManager, site, uploads, userOf } from './stage.ts';
@@ -334,3 +335,5 @@ describe.runIf(hasPeers)('LDAP', async () => {
     use: (more) => use({}, more),
   });
 });
+
+describeActiveDirectory();

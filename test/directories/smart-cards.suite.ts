@@ -29,6 +29,7 @@ export function describeSmartCards({ enrol, disable, use }) {
       await api.trustedCertificate.createTrustedCertificate({ site, trustedCertificate });
       const template = { name: 'default', settings: { tlsSignIn: TlsSignIn.CERTIFICATE } };
       await api.template.updateTemplate({ site, template, updateMask: { paths: ['settings'] } });
+      return () => api.trustedCertificate.deleteTrustedCertificate({ site, name: 'cards' });
     });
     beforeEach(() => use({ smartCards: true, createOnlyAtSignIn: true }));
 
