@@ -20,8 +20,12 @@ export async function resolveAllowed(
   throw new QuaysideError('denied', message);
 }
 
-/** Starts a connection to the very addresses that were checked, so that a second answer of the DNS cannot differ. */
+/** Options that lead a connection to the very addresses that were checked, so that a second answer of the DNS cannot differ. */
+export async function pinAllowed(host: string): Promise<Pick<TcpNetConnectOpts, 'autoSelectFamily' | 'lookup'>> {
+  const addresses = await resolveAllowed(host);
+  return { autoSelectFamily: true, lookup: (_, __, done) => done(null, addresses) };
+}
+
 export async function connectGuarded(options: TcpNetConnectOpts & { host: string }): Promise<Socket> {
-  const addresses = await resolveAllowed(options.host);
-  return connect({ ...options, autoSelectFamily: true, lookup: (_, __, done) => done(null, addresses) });
+  return connect({ ...options, ...(await pinAllowed(options.host)) });
 }

@@ -1,2 +1,2 @@
-export { connectGuarded, resolveAllowed } from './guard.ts';
+export { connectGuarded, pinAllowed, resolveAllowed } from './guard.ts';
 export { isRefusedAddress } from './refused.ts';

@@ -17,7 +17,6 @@ import { UserImportController } from './import/user-import.controller.ts';
 import { UserImport } from './import/user-import.service.ts';
 import { Mails } from './mail/mails.service.ts';
 import { MANAGER_PROVIDERS } from './managers/providers.ts';
-import { AddProviderStamps } from './migrations/add-provider-stamps.migration.ts';
 import { CreateAccounts } from './migrations/create-accounts.migration.ts';
 import { CreateAdmission } from './migrations/create-admission.migration.ts';
 import { CreateDirectories } from './migrations/create-directories.migration.ts';
@@ -69,7 +68,6 @@ import { Users } from './users/users.service.ts';
         CreateDirectories,
         CreateSecondFactors,
         CreateSingleSignOn,
-        AddProviderStamps,
       ],
     }),
     EventsModule,

@@ -19,7 +19,6 @@ import { Administrators } from './administrators.service.ts';
 import { DirectoryAdministrators } from './directory-administrators.service.ts';
 import { Grants } from './grants.service.ts';
 
-const MINUTE_MS = 60_000;
 const HOUR_MS = 3_600_000;
 const MAX_REMEMBERED = 10_000;
 const REASONS = {
@@ -172,10 +171,7 @@ export class AdministratorSignIn {
   private async admit(row: AdministratorRow, actor: Actor): Promise<Admitted> {
     const { fault, message, grants: ofGroups } = await this.external.confirm(row);
     if (fault) return this.refuse(actor, fault, message);
-    const now = this.clock.now();
-    if (now - (row.lastUsedAt?.getTime() ?? 0) >= MINUTE_MS) {
-      await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [row.id, new Date(now)]);
-    }
+    await this.administrators.noteUse(row);
     const grants = await this.database.use((manager) =>
       this.grants.of(manager, { grants: [...row.grants, ...ofGroups] }),
     );

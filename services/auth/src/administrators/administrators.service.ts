@@ -19,6 +19,8 @@ import { AdministratorSessions } from './administrator-sessions.service.ts';
 import { Grants } from './grants.service.ts';
 import { runsServer } from './roles.ts';
 
+const MINUTE_MS = 60_000;
+
 type AdministratorDraft = Draft<typeof AdministratorSchema, AdministratorRow>;
 
 /** A password, or a token that does not expire, of a built-in administrator with the server role. */
@@ -61,6 +63,13 @@ export class Administrators {
         throw invalidFields(error.violations.map(({ message }) => ({ field: 'newPassword', message })));
       });
     if (changedFields.length === 0) throw invalidField('newPassword', 'must differ from the present password');
+  }
+
+  /** To the minute. `removeUnusedAfter` goes by it. */
+  async noteUse({ id, lastUsedAt }: AdministratorRow): Promise<void> {
+    const now = this.clock.now();
+    if (now - (lastUsedAt?.getTime() ?? 0) >= MINUTE_MS)
+      await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [id, new Date(now)]);
   }
 
   /** Refuses a change after which nobody could administer the server. */

@@ -18,7 +18,6 @@ import { Administrators } from './administrators.service.ts';
 
 /** A command makes several calls in a row. */
 const TRUST_MS = 5000;
-const MINUTE_MS = 60_000;
 
 /** What the directory says of one administrator. */
 export interface Standing {
@@ -70,17 +69,9 @@ export class DirectoryAdministrators {
         ? { row, groups: known.groups }
         : await unlessUnanswered(row, () => this.lookUp(row));
     const entries = await this.entriesFor(standing.groups);
-    await this.noteUse(entries);
+    // Else `removeUnusedAfter` would delete the entry of a group whose members are at work.
+    for (const entry of entries) await this.administrators.noteUse(entry);
     return { ...standing, grants: entries.flatMap(({ grants }) => grants) };
-  }
-
-  /** Else `removeUnusedAfter` would delete the entry of a group whose members are at work. */
-  private async noteUse(entries: AdministratorRow[]): Promise<void> {
-    const now = this.clock.now();
-    for (const { id, lastUsedAt } of entries) {
-      if (now - (lastUsedAt?.getTime() ?? 0) >= MINUTE_MS)
-        await this.database.query('UPDATE administrators SET last_used_at = $2 WHERE id = $1', [id, new Date(now)]);
-    }
   }
 
   private async lookUp(row: AdministratorRow): Promise<Standing> {

@@ -21,10 +21,16 @@ export class CreateSingleSignOn implements MigrationInterface {
         expires_at timestamptz NOT NULL,
         PRIMARY KEY (site, id_hash));
       CREATE INDEX ON used_assertions (expires_at);
+      ALTER TABLE user_tokens ADD provider_stamp text;
+      ALTER TABLE administrator_sessions ADD provider_stamp text;
     `);
   }
 
   async down(runner: QueryRunner): Promise<void> {
-    await runner.query('DROP TABLE used_assertions, sign_on_requests');
+    await runner.query(`
+      DROP TABLE used_assertions, sign_on_requests;
+      ALTER TABLE user_tokens DROP provider_stamp;
+      ALTER TABLE administrator_sessions DROP provider_stamp;
+    `);
   }
 }

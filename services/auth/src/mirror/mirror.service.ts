@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { ImportUsersRequestSchema } from '@quayside/contracts/auth/v1/user_import';
 import { ActorSchema } from '@quayside/contracts/events/v1/event';
 import { Database } from '@quayside/database';
-import { hasCode, QuaysideError } from '@quayside/errors';
+import { hasCode } from '@quayside/errors';
 import { foldName } from '@quayside/resources';
 import { Any } from 'typeorm';
 import { UserImport } from '../import/user-import.service.ts';
@@ -116,7 +116,7 @@ async function noting(outcome: Outcome, work: () => unknown): Promise<void> {
   try {
     await work();
   } catch (error) {
-    if (!(error instanceof QuaysideError) || !hasCode(error, 'invalid', 'alreadyExists', 'notFound')) throw error;
+    if (!hasCode(error, 'invalid', 'alreadyExists', 'notFound')) throw error;
     outcome.problem = error.message;
   }
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { request } from 'node:https';
-import { resolveAllowed } from '@quayside/outbound-addresses';
+import { pinAllowed } from '@quayside/outbound-addresses';
 import type { CustomFetchOptions } from 'openid-client';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
@@ -9,11 +9,10 @@ const MAX_REPLY_BYTES = 1024 * 1024;
 export async function guardedFetch(url: string, options: CustomFetchOptions, ca?: string): Promise<Response> {
   const { method, headers, signal } = options;
   const target = new URL(url);
-  const addresses = await resolveAllowed(target.hostname.replace(/^\[|\]$/g, ''));
+  const pinned = await pinAllowed(target.hostname.replace(/^\[|\]$/g, ''));
   const body = Buffer.from(await new Response(options.body).arrayBuffer());
   const reply = await new Promise<IncomingMessage>((resolve, reject) => {
-    const connection = { agent: false, autoSelectFamily: true, ca, signal };
-    request(target, { ...connection, method, headers, lookup: (_, __, done) => done(null, addresses) }, resolve)
+    request(target, { ...pinned, agent: false, ca, signal, method, headers }, resolve)
       .on('error', reject)
       .end(body);
   });

@@ -1,7 +1,7 @@
 import { addAbortListener } from 'node:events';
 import { Socket } from 'node:net';
 import type { SqlManager } from '@quayside/contracts/auth/v1/sql';
-import { resolveAllowed } from '@quayside/outbound-addresses';
+import { pinAllowed } from '@quayside/outbound-addresses';
 import pg from 'pg';
 import { withLowerCaseNames, type SqlConnection } from './connection.ts';
 
@@ -10,17 +10,11 @@ export async function connectPostgres(settings: SqlManager, signal: AbortSignal)
   const { url, user, password = '', tls = true, ca } = settings;
   const { hostname, port, pathname } = new URL(url);
   const host = hostname.replace(/^\[(.*)\]$/, '$1');
-  const addresses = await resolveAllowed(host);
+  const pinned = await pinAllowed(host);
   signal.throwIfAborted();
   const socket = new Socket();
   const connect = socket.connect.bind(socket);
-  socket.connect = () =>
-    connect({
-      host,
-      port: Number(port || 5432),
-      autoSelectFamily: true,
-      lookup: (_, __, done) => done(null, addresses),
-    });
+  socket.connect = () => connect({ host, port: Number(port || 5432), ...pinned });
   const client = new pg.Client({
     stream: () => socket,
     host,
